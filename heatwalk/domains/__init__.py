@@ -1,0 +1,1 @@
+"""Shapes: distances, nearest wall points and faces."""

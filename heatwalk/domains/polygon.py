@@ -1,0 +1,178 @@
+"""Polygons with holes."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk._checks import Array, Frozen, dot, finite, floats, norm, pick, ranges, show, unit
+from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
+from heatwalk.domains.grid import FarField
+from heatwalk.domains.segments import SegmentTree
+from heatwalk.domains.surfaces import Surfaces
+
+
+def _cross(a: Array, b: Array) -> Array:
+    cross: Array = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    return cross
+
+
+def _ring(vertices: ArrayLike, name: str, turn: int) -> Array:
+    """Return the distinct corners, anticlockwise if `turn` is 1 and clockwise if it is -1."""
+    ring = finite(floats(vertices, name), name)
+    if ring.ndim != 2 or ring.shape[1] != 2 or len(ring) < 3:
+        raise ValueError(f"{name} must have shape (m, 2) with m >= 3, got shape {ring.shape}")
+    # A last point such as (cos 2π, sin 2π) repeats the first only up to round-off.
+    size = np.ptp(ring, axis=0).max()
+    ring = ring[norm(ring - np.roll(ring, -1, axis=0)) > 1e-13 * size]
+    area = _cross(ring - ring[:1], np.roll(ring, -1, axis=0) - ring[:1]).sum() / 2
+    if abs(area) <= 1e-14 * size**2:
+        raise ValueError(f"{name} encloses no area: the shape is empty, or its edges cross")
+    return ring[:: turn if area > 0 else -turn]
+
+
+def _encloses(ring: Array, x: Array) -> Array:
+    """Tell which of a few (n, 2) points lie inside the ring, by counting crossings."""
+    a, b = ring - x[:, None], np.roll(ring, -1, axis=0) - x[:, None]
+    spans = (a[..., 1] > 0) != (b[..., 1] > 0)
+    odd: Array = np.sum(spans & ((_cross(a, b) > 0) == (b[..., 1] > 0)), axis=1) % 2 == 1
+    return odd
+
+
+def _check_simple(start: Array, end: Array, following: Array) -> None:
+    """Refuse edges that cross or touch, testing only pairs that overlap along one direction."""
+    direction = np.array([0.8, 0.6])
+    low, high = np.sort([dot(start, direction), dot(end, direction)], axis=0)
+    order = np.argsort(low)
+    length = np.searchsorted(low[order], high[order], side="right") - np.arange(len(low)) - 1
+    cuts = np.flatnonzero(np.diff(np.cumsum(length) >> 18)) + 1
+    for rows in np.split(np.arange(len(low)), cuts):
+        i, j = order[np.repeat(rows, length[rows])], order[ranges(rows + 1, length[rows])]
+        a, b, c, d = start[i], end[i], start[j], end[j]
+        meet = (
+            (_cross(b - a, c - a) * _cross(b - a, d - a) <= 0)
+            & (_cross(d - c, a - c) * _cross(d - c, b - c) <= 0)
+            & (np.minimum(a, b) <= np.maximum(c, d)).all(axis=1)
+            & (np.minimum(c, d) <= np.maximum(a, b)).all(axis=1)
+            & (following[i] != j)
+            & (following[j] != i)
+        )
+        if meet.any():
+            k = meet.argmax()
+            raise ValueError(
+                f"the edges from {show(a[k])} to {show(b[k])} and from {show(c[k])} to "
+                f"{show(d[k])} cross or touch; vertices and holes must be simple, separate loops"
+            )
+
+
+class Polygon(Frozen, Domain):
+    """A polygon, convex or not, with the faces "outer", "hole0", "hole1", ....
+
+    Parameters
+    ----------
+    vertices : array_like, shape (m, 2)
+        The corners, in either winding. The first may be repeated at the end.
+    holes : sequence of array_like, shape (k, 2)
+        Loops inside it that touch neither it nor each other.
+    """
+
+    _start: Array
+    _following: Array
+    _ring: Array
+
+    def __init__(self, vertices: ArrayLike, holes: Iterable[ArrayLike] = ()) -> None:
+        rings = [_ring(vertices, "vertices", 1)]
+        rings += [_ring(hole, f"holes[{i}]", -1) for i, hole in enumerate(holes)]
+        start, sizes = np.concatenate(rings), np.array([len(ring) for ring in rings])
+        following = np.arange(1, len(start) + 1)
+        following[np.cumsum(sizes) - 1] -= sizes
+        _check_simple(start, start[following], following)
+        marks = np.array([ring[0] for ring in rings])
+        for i, ring in enumerate(rings):
+            wrong = _encloses(ring, marks) != (i == 0)
+            wrong[[0, i]] = False
+            if wrong.any():
+                raise ValueError(
+                    f"holes[{wrong.argmax() - 1}] must lie inside the polygon and outside the "
+                    f"other holes; it has a corner at {show(marks[wrong.argmax()])}"
+                )
+        self._set(
+            dim=2,
+            bounds=corners((start.min(axis=0), start.max(axis=0)), 2),
+            faces=("outer", *(f"hole{i}" for i in range(len(rings) - 1))),
+            _start=np.asfortranarray(start),
+            _following=following,
+            _ring=np.repeat(np.arange(len(rings)), sizes),
+        )
+
+    @cached_property
+    def _span(self) -> Array:
+        return pick(self._start, self._following) - self._start
+
+    @cached_property
+    def _normals(self) -> Array:
+        return unit(self._span[:, ::-1] * [1, -1])
+
+    @cached_property
+    def _previous(self) -> Array:
+        return np.argsort(self._following)
+
+    @cached_property
+    def _tree(self) -> SegmentTree:
+        return SegmentTree(self._start, self._start[self._following])
+
+    def _locate(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the signed distances, the nearest points, and their edges."""
+        distance, edge = self._tree.nearest(x)
+        start, span = pick(self._start, edge), pick(self._span, edge)
+        along = np.clip(dot(x - start, span) / dot(span, span), 0, 1)
+        point = start + along[:, None] * span
+        gap = x - point
+        height = dot(gap, pick(self._normals, edge))
+        # At a corner the edge that x stands further from tells the side.
+        corner = np.flatnonzero((along < 1e-9) | (along > 1 - 1e-9))
+        at = edge[corner]
+        other = np.where(along[corner] < 0.5, self._previous[at], self._following[at])
+        rival = dot(gap[corner], self._normals[other])
+        swap = np.abs(rival) > np.abs(height[corner])
+        edge[corner[swap]], height[corner[swap]] = other[swap], rival[swap]
+        return np.copysign(distance, height), point, edge
+
+    @pointwise
+    def distance(self, x: Array) -> Array:
+        """Return the exact signed distance, shape (...), of points of shape (..., 2)."""
+        return self._locate(x)[0]
+
+    @pointwise
+    def closest(self, x: Array) -> Closest:
+        """Return the nearest wall points, with normals and faces; see `Domain.closest`."""
+        _, point, edge = self._locate(x)
+        return Closest(point, pick(self._normals, edge), self._ring[edge])
+
+    @cached_property
+    def _far_field(self) -> FarField:
+        return FarField(self.distance, self._box)
+
+    def _bound(self, x: Array) -> Array:
+        return self._far_field(x)
+
+    @cached_property
+    def _detail(self) -> float:
+        return max(float(norm(self._span).min()), 1e-3 * float(np.ptp(self._start, axis=0).min()))
+
+    @property
+    def _cost(self) -> float:
+        return 3 * float(np.log2(len(self._start)))
+
+    @cached_property
+    def _surfaces(self) -> Surfaces:
+        return Surfaces.planes(self._start, self._normals)
+
+    def _distance_to(self, patches: Array) -> Distance:
+        if not patches.any():
+            return nowhere
+        return SegmentTree(self._start[patches], self._start[self._following[patches]]).distance
+
+    def _distance_to_faces(self, faces: Array) -> Distance:
+        return self._distance_to(faces[self._ring])

@@ -1,0 +1,97 @@
+"""Measure how thin, how narrow and how curved a shape is along its wall."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk._checks import Array, dot, norm, pick, unit
+from heatwalk.domains.base import Closest, Domain
+from heatwalk.domains.grid import Grid
+from heatwalk.domains.project import probe_length
+from heatwalk.domains.sampling import box_points
+
+# A wall counts as bent at the length where it leaves its tangent by this slope.
+_SLOPE = 0.1
+
+
+class Survey(NamedTuple):
+    """Samples of the wall, at least one in each cell of a grid that the wall runs through."""
+
+    grid: Grid
+    wall: Closest
+    tangent: Array  # (m, d): one direction along the wall
+    thickness: Array  # (m,): of the solid behind the sample
+    gap: Array  # (m,): to the solid in front of it; infinite if there is none
+    radius: Array  # (m,): of curvature
+    edge: Array  # (m,): distance to an edge that is not a square outer one
+
+
+def survey(domain: Domain) -> Survey:
+    """Sample the wall and probe the distance around each sample."""
+    rng = np.random.default_rng(0)
+    grid = Grid(domain._box, 1 << min(15, 7 * domain.dim))
+    seeds = grid.centers() + rng.uniform(-0.4, 0.4, (grid.size, domain.dim)) * grid.spacing
+    seeds = np.asfortranarray(seeds)
+    seeds = seeds[np.abs(domain._bound(seeds)) < 2 * grid.radius]
+    seeds = seeds[rng.permutation(len(seeds))[: 1 << (15 if domain.dim <= 3 else 12)]]
+    seeds = np.asfortranarray(np.r_[seeds, box_points(domain, 512)])
+    wall = domain._nearest(seeds)
+    # What lands on an edge has no normal to probe along.
+    offset = seeds - wall.point
+    square_on = np.abs(dot(offset, wall.normal)) >= 0.999 * norm(offset)
+    wall = Closest(*(np.asfortranarray(a[square_on | ~square_on.any()]) for a in wall))
+
+    thickness = np.minimum(_march(domain, wall, -1), domain._size)
+    gap = _march(domain, wall, 1)
+    tangent = rng.standard_normal(wall.point.shape)
+    tangent = np.asfortranarray(unit(tangent - dot(tangent, wall.normal)[:, None] * wall.normal))
+    radius, edge = np.full((2, len(gap)), np.inf)
+    if domain.dim > 1:
+        _bends(domain, wall, tangent, thickness, radius, edge)
+    return Survey(grid, wall, tangent, thickness, gap, radius, edge)
+
+
+def _march(domain: Domain, wall: Closest, side: int) -> Array:
+    """Return how far each normal runs, inward (-1) or outward (+1), before it meets a wall."""
+    reach = np.full(len(wall.face), 2 * probe_length(domain))
+    result, active = np.full(len(reach), np.inf), np.arange(len(reach))
+    while len(active):
+        far = reach[active]
+        x = pick(wall.point, active) + (side * far)[:, None] * pick(wall.normal, active)
+        free = side * domain._bound(x)
+        met = free <= domain._roundoff
+        result[active[met]] = np.maximum(far + free, far / 2)[met]
+        # The least stride keeps a ray that grazes a wall from creeping.
+        reach[active] += np.maximum(free, 0.25 * far)
+        active = active[~met & (reach[active] < domain._size)]
+    # Wedges and cusps close up altogether. Following them down would stall the walkers.
+    floor = 2e-4 * domain._size
+    if len(tight := np.flatnonzero(result < floor)):
+        beyond = wall.point[tight] + (side * result[tight])[:, None] * wall.normal[tight]
+        facing = dot(domain._nearest(np.asfortranarray(beyond)).normal, wall.normal[tight])
+        result[tight[facing > -1 + 1e-12]] = floor
+    return result
+
+
+def _bends(
+    domain: Domain, wall: Closest, tangent: Array, thickness: Array, radius: Array, edge: Array
+) -> None:
+    """Fill in `radius` and `edge`: a curve bends away on both sides, an edge on one."""
+    active = np.arange(len(radius))
+    for share in 2.0 ** np.arange(-7, 1):
+        far = share * thickness[active]
+        point, shift = pick(wall.point, active), far[:, None] * pick(tangent, active)
+        sag = []
+        for x in (point + shift, point - shift):
+            value = domain._bound(x)
+            size, out = np.abs(value), np.flatnonzero(value > _SLOPE * far)
+            # Mirroring is exact at a square outer edge. Beyond one, the distance stays the same
+            # on going down along the normal.
+            lower = pick(x, out) - (far[out, None] / 4) * pick(wall.normal, active[out])
+            size[out[np.abs(domain._bound(lower) - value[out]) < 0.01 * far[out]]] = 0
+            sag.append(size)
+        least, most = np.minimum(*sag), np.maximum(*sag)
+        one, both = most > _SLOPE * far, least > _SLOPE * far
+        edge[active[one]] = np.minimum(edge[active[one]], far[one] / 2)
+        radius[active[both]] = far[both] ** 2 / (2 * least[both])
+        active = active[~both]

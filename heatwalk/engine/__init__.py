@@ -1,0 +1,1 @@
+"""Advancing a population of walkers: the step law, rules, masks and walls."""

@@ -1,0 +1,86 @@
+"""The one stepping loop."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from heatwalk._checks import Array, show
+from heatwalk.engine.landing import Crossings
+from heatwalk.engine.motion import Motion
+from heatwalk.engine.population import Ends, Population, Walkers
+from heatwalk.engine.starts import too_large
+from heatwalk.engine.wall_step import MOST_STEPS
+
+
+def block_size(rows: int) -> int:
+    """Return how many walkers move together.
+
+    The block stays in cache, yet each NumPy call is long enough that threads rarely wait for the
+    interpreter's lock. A power of two would map all rows to the same cache sets.
+    """
+    return max(1000, min(40_000, 800_000 // rows))
+
+
+def advance(
+    motion: Motion,
+    template: Walkers,
+    origin: Array,
+    pulse: Callable[[], None],
+    trail: list[Walkers] | None = None,
+) -> tuple[Ends, Crossings]:
+    """Walk from the columns `origin` of `template` until every walk has stopped.
+
+    `pulse` is called at each step and may raise to end the run. `trail` collects the walkers
+    before each step.
+    """
+    population = Population(template, origin, block_size(len(template.state)))
+    crossings = Crossings(motion)
+    lands = motion.rule._lands and bool(np.isfinite(template.deadline).any())
+    while (walkers := population.live).size:
+        step = motion.rule._draw(motion.bits, walkers.dim, walkers.size)
+        duration = walkers.radius * walkers.radius
+        duration *= step.duration
+        if motion.problem.diffusivity != 1:
+            duration /= motion.problem.diffusivity
+        np.multiply(step.stretch, walkers.radius.astype(np.float32), out=step.stretch)
+        if trail is not None:
+            trail.append(Walkers(walkers.state.copy(), walkers.dim))
+        if lands:
+            crossings.note(walkers, step.gauss, duration)
+        motion.move(walkers, step.gauss, step.gauss * step.stretch, duration)
+        motion.settle(walkers)
+        # Written so that a NaN stops its walker, to be reported below.
+        population.replace(np.flatnonzero(~(walkers.radius > walkers.shell)))
+        pulse()
+        if population.round % 64 == 0 and population.live.size:
+            _check_progress(motion, population)
+    ends = population.ends()
+    _check_ends(motion, ends.walkers)
+    return ends, crossings
+
+
+def _check_progress(motion: Motion, population: Population) -> None:
+    domain, x = motion.problem.domain, population.live.x
+    lo, hi = domain._box
+    if (x.min(axis=1) < lo - 0.01 * (hi - lo)).any() or (
+        x.max(axis=1) > hi + 0.01 * (hi - lo)
+    ).any():
+        raise ValueError(
+            f"a walker left the domain's bounds, {show(lo)} to {show(hi)}, so its walk might "
+            "never end; distance must be negative inside only, and bounds must hold the shape"
+        )
+    most = MOST_STEPS if motion.problem._extras() else 30_000 + 500 * domain.dim
+    if (age := population.age()) > most / getattr(motion.rule, "beta", 1) ** 2:
+        raise ValueError(
+            f"a walk did not end in {age} steps; it is near {show(x[:, 0])}. Either the domain's "
+            "distance is far too small, or wall_step is, or heat leaves too slowly for this t"
+        )
+
+
+def _check_ends(motion: Motion, walkers: Walkers) -> None:
+    worst = walkers.depth.argmin()  # The first NaN, if there is one.
+    depth, x = walkers.depth[worst], walkers.x[:, worst]
+    if np.isnan(depth):
+        raise ValueError(f"the domain's distance gave NaN at {show(x)}")
+    if -depth > 1e-5 * motion.problem.domain._size + motion.problem.domain._roundoff:
+        raise too_large(x, f"a step ended {-depth:.3g} beyond the wall")

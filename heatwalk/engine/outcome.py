@@ -1,0 +1,127 @@
+"""From stopped walkers to what they say: where they ended, and the value that they bring."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from heatwalk._checks import Array, norm, pick
+from heatwalk.engine.landing import Landings
+from heatwalk.engine.loop import advance
+from heatwalk.engine.motion import Motion
+from heatwalk.engine.population import Walkers
+from heatwalk.engine.rules import PaperRule
+from heatwalk.engine.starts import Starts, false_wall
+
+
+class Outcome:
+    """Some consecutive walks.
+
+    Attributes
+    ----------
+    origin, steps, face : ndarray, shape (n,)
+        Each walk's start, its number of steps, and the face that stopped it, or -1.
+    wall : ndarray
+        The indices of the walks that a fixed wall stopped.
+    """
+
+    def __init__(
+        self,
+        motion: Motion,
+        first: int,
+        origin: Array,
+        ends: Walkers,
+        steps: Array,
+        landings: Landings | None,
+    ) -> None:
+        self.motion, self.origin, self.ends, self.steps = motion, origin, ends, steps
+        self.landings = landings
+        self.landed = landings.walkers.walk.astype(np.intp) - first if landings else origin[:0]
+        problem = motion.problem
+        by_wall = (ends.depth <= ends.shell * (2 if problem.velocity is not None else 1)) & (
+            ends.shell < np.inf
+        )
+        if ends.weighted:
+            by_wall &= ends.weight != 0
+        self.wall = np.flatnonzero(by_wall)
+        stop = pick(ends.x.T, self.wall)
+        self.wall_point, _, self.wall_face = problem.domain._nearest(stop)
+        if not (fixed := problem._fixed[self.wall_face]).all():  # Only at t = 0.
+            self.wall, stop = self.wall[fixed], stop[fixed]
+            self.wall_point, self.wall_face = self.wall_point[fixed], self.wall_face[fixed]
+        self._check_wall(stop)
+        if isinstance(motion.rule, PaperRule) and not motion.rule.project:
+            self.wall_point = stop
+        # These ran out of time without landing: at t = 0, or by the paper's second case.
+        idle = (ends.shell < np.inf) & (ends.weight != 0 if ends.weighted else True)
+        idle[self.wall] = False
+        self.idle = np.flatnonzero(idle)
+
+    def _check_wall(self, stop: Array) -> None:
+        some = slice(None, None, len(stop) // 2000 + 1)
+        gap = norm(stop[some] - self.wall_point[some])
+        slack = 300 * self.ends.shell[self.wall[some]] + 1e-3 * self.motion.problem.domain._size
+        if np.count_nonzero(far := gap > slack) > 0.002 * len(gap):
+            raise false_wall(stop[some][far][0])
+
+    def values(self) -> Array:
+        """Return the paper's Z, of shape (times, n)."""
+        problem, ends, times = self.motion.problem, self.ends, self.motion.times
+        values = np.zeros((1, ends.size))
+        if len(self.wall):
+            wanted = ends.deadline[None, self.wall] if times is None else times[:, None]
+            if not any(wall.temperature and wall.temperature.timed for wall in problem._walls):
+                wanted = wanted[-1:]
+            left = wanted - ends.elapsed[self.wall]
+            # Earlier times have landings, but data may be undefined below zero.
+            np.copyto(left[:-1], left[-1], where=left[:-1] < 0)
+            np.maximum(left[-1], 0, out=left[-1])
+            slot = np.zeros(ends.size, np.intp)
+            slot[self.wall] = np.arange(len(self.wall))
+            values = problem._temperature(left, self.wall_point, self.wall_face).take(slot, axis=1)
+        values[:, self.idle] = problem._initial_at(pick(ends.x.T, self.idle))
+        if ends.weighted:
+            values = values * ends.weight + ends.total
+        if len(values) < self.motion.columns:
+            values = np.repeat(values, self.motion.columns, axis=0)
+        if self.landings:
+            walkers, column = self.landings
+            initial = problem._initial_at(walkers.x.T)
+            if walkers.weighted:
+                initial = initial * walkers.weight + walkers.total[0]
+            values.reshape(-1)[column * ends.size + self.landed] = initial
+        return values
+
+    def stops(self, *, projected: bool = True) -> tuple[Array, Array]:
+        """Return for each time where each walk stopped, (d, times, n), and after how long."""
+        x = self.ends.x.copy()
+        if projected:
+            for row, values in zip(x, self.wall_point.T, strict=True):
+                row[self.wall] = values
+        x = np.repeat(x[:, None], self.motion.columns, axis=1)
+        elapsed = np.repeat(self.ends.elapsed[None], self.motion.columns, axis=0)
+        if self.landings:
+            walkers, column = self.landings
+            entry = column * self.ends.size + self.landed
+            for row, values in zip([*x, elapsed], [*walkers.x, walkers.elapsed], strict=True):
+                row.reshape(-1)[entry] = values
+        return x, elapsed
+
+
+def run(
+    motion: Motion,
+    starts: Starts,
+    shell: Array,
+    counts: Array,
+    pulse: Callable[[], None],
+    trail: list[Walkers] | None = None,
+) -> Iterator[Outcome]:
+    """Walk `counts[i]` times from each start, and yield the walks in order, in small batches."""
+    origin = np.repeat(np.arange(len(counts)), counts)
+    ends, crossings = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
+    size = max(16, min(30_000, 200_000 // motion.columns, 400_000 // ends.walkers.dim))
+    firsts = range(0, len(origin), size)
+    for first, landings in zip(firsts, crossings.by_block(size, len(firsts)), strict=True):
+        part = slice(first, first + size)
+        walkers = ends.walkers.take(ends.place[part])
+        yield Outcome(motion, first, origin[part], walkers, ends.steps[part], landings)
+        pulse()

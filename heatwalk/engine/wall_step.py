@@ -1,0 +1,151 @@
+"""Choose the radius of the steps that cross insulated, flux and convective walls."""
+
+import math
+
+import numpy as np
+
+from heatwalk._checks import Array, dot, pick
+from heatwalk.domains.base import Closest
+from heatwalk.domains.grid import Grid
+from heatwalk.domains.sampling import wall_points
+from heatwalk.engine.mirror import WallStep, non_negative
+from heatwalk.engine.starts import transport_length
+from heatwalk.problem import Problem
+
+MOST_STEPS = 2_000_000
+
+
+class WallSteps:
+    """The lengths that limit the wall step of one problem.
+
+    Mirroring is exact at a flat wall with a constant flux. All else errs by (step/length)², so
+    the step shrinks like n^(-1/4) to stay under an error bar that shrinks like n^(-1/2).
+    """
+
+    def __init__(self, problem: Problem, times: Array, given: float | None) -> None:
+        self.problem, self.given, domain = problem, given, problem.domain
+        self.soonest = float(times[times > 0].min(initial=np.inf))
+        finite = times[np.isfinite(times) & (times > 0)]
+        # Data is sampled at instants that line up with no period.
+        instants = np.multiply.outer(finite[-1:], [0.07, 0.31, 0.58, 0.83, 1.0]).ravel()
+        self.instants = np.r_[instants, times[np.isinf(times)]] if times[-1] else np.ones(0)
+        wall = wall_points(domain, 4096) if given else domain._survey.wall
+        _, h, ambient = self._data(wall, self.instants[:, None])
+        self.ambient = float(np.sum(h * ambient) / np.sum(h)) if h.any() else 0.0
+        h = h.max(axis=0, initial=0)
+        cooled = problem._fixed[wall.face].any() or h.any() or problem.decay > 0
+        if np.isinf(times[-1]) and not cooled:
+            raise ValueError(
+                "t=np.inf asks for a steady state, but there is none: heat needs a way out. Give "
+                "a fixed wall temperature, Convection with h > 0, or decay; or ask for a finite t"
+            )
+        data = [d for w in problem._walls for d in (w.flux, w.h, w.ambient) if d]
+        self.exact = all(d.constant is not None for d in data) and not h.any()
+        if not given:
+            survey, varies = domain._survey, any(d.placed for d in data) or len(problem._walls) > 1
+            self.free = np.flatnonzero(~problem._fixed[wall.face])
+            with np.errstate(divide="ignore"):
+                self.length = np.minimum(survey.radius, problem.material.conductivity / h)
+            shortest = min(
+                transport_length(problem),
+                self._data_length() if data and varies else math.inf,
+                self._data_depth(finite[-1]) if len(finite) and not self.exact else math.inf,
+            )
+            self.length = np.minimum(self.length, shortest)
+        if not problem._fixed.any():
+            self._refuse_endless(float(times[-1]), float(h.mean()))
+
+    def _data(self, wall: Closest, t: Array) -> Array:
+        """Return flux, h and ambient, of shape (3, k, m), at times of shape (k, 1) or (k, m)."""
+        values = np.zeros((3, len(t), len(wall.face)))
+        t = np.broadcast_to(t, values.shape[1:])
+        for condition, index in self.problem._by_wall(wall.face):
+            x = pick(wall.point, index)
+            for row, data in enumerate((condition.flux, condition.h, condition.ambient)):
+                if data:
+                    values[row][:, index] = data(t[:, index], x)
+            if condition.h:
+                non_negative(values[1][:, index], x, condition.h.name)
+        return values
+
+    def _data_length(self) -> float:
+        """Return the distance along a face over which the data loses its likeness."""
+        domain, survey = self.problem.domain, self.problem.domain._survey
+        some = slice(None, None, len(survey.gap) // 4096 + 1)
+        wall, t = Closest(*(a[some] for a in survey.wall)), self.instants[:, None]
+        here = self._data(wall, t)
+        for length in domain._size * 2.0 ** np.arange(-9, -1):
+            moved = domain._nearest(np.asfortranarray(wall.point + length * survey.tangent[some]))
+            alike = (dot(moved.normal, wall.normal) > 0.9) & ~self.problem._fixed[moved.face]
+            alike &= ~self.problem._fixed[wall.face]
+            if alike.any() and _differs(here[..., alike], self._data(moved, t)[..., alike]):
+                return float(length)
+        return math.inf
+
+    def _data_depth(self, last: float) -> float:
+        """Return how deep heat gets in the time over which the data loses its likeness."""
+        wall = Closest(*(a[:512] for a in self.problem.domain._survey.wall))
+        t = np.random.default_rng(0).uniform(0, 0.75 * last, (4, len(wall.face)))
+        here = self._data(wall, t)
+        for lag in last * 2.0 ** np.arange(-14, -1):
+            if _differs(here, self._data(wall, t + lag), axis=1):
+                return math.sqrt(self.problem.diffusivity * lag)
+        return math.inf
+
+    def _refuse_endless(self, last: float, h: float) -> None:
+        """Refuse walks that would plainly take for ever, going by the longest possible step."""
+        problem, domain = self.problem, self.problem.domain
+        thickness = float(np.min(domain._box[1] - domain._box[0]))
+        if not self.given:
+            thickness = float(np.median(domain._survey.thickness))
+        capacity = problem.material.density * problem.material.specific_heat
+        rate = problem.decay + 2 * domain.dim * h / (capacity * thickness)
+        duration = min(last, 1 / rate if rate else math.inf)
+        step = max(thickness / 2, self.given or 0)
+        steps = duration * 2 * domain.dim * problem.diffusivity / step**2
+        if steps > MOST_STEPS / 20:
+            raise ValueError(
+                f"walks would take over {steps:.1g} steps each, as heat leaves so slowly (a tiny "
+                f"Biot number) and t = {last:g} is so late. The part is then at nearly one "
+                "temperature, and a lumped heat balance serves better; or ask for an earlier t"
+            )
+
+    def for_walks(self, n: float) -> WallStep:
+        """Return the wall step for estimates that will have n walks."""
+        if self.given:
+            return WallStep(None, np.array(self.given), math.inf, self.soonest, self.ambient)
+        survey, share = self.problem.domain._survey, min(0.3, 2 * n**-0.25)
+        # Less than half a gap keeps a walker nearest to the wall that it crossed.
+        limit = np.minimum(0.5 * survey.thickness, 0.4 * survey.gap)
+        limit = np.minimum(limit, np.maximum(survey.edge, share * limit))
+        limit = np.minimum(limit, share * self.length)[self.free]
+        pace = math.inf if self.exact else 2 * share * math.sqrt(self.problem.diffusivity)
+        if len(limit) == 0 or limit.max() <= 1.25 * limit.min():
+            least = limit.min(initial=0.5 * survey.thickness.min() if len(limit) == 0 else np.inf)
+            return WallStep(None, np.array(least), pace, self.soonest, self.ambient)
+        values = _spread(survey.grid, pick(survey.wall.point, self.free), limit)
+        return WallStep(survey.grid, values, pace, self.soonest, self.ambient)
+
+
+def _differs(here: Array, there: Array, axis: int = 2) -> bool:
+    """Tell whether any kind of data changes by about as much as it varies at all."""
+    change = np.mean((there - here) ** 2, axis=(1, 2)) if here.size else np.zeros(3)
+    spread = np.mean(here.var(axis=axis), axis=1) if here.size else np.zeros(3)
+    return bool(
+        (change > 0.5 * spread + 1e-12 * np.abs(here).max(axis=(1, 2), initial=0) ** 2).any()
+    )
+
+
+def _spread(grid: Grid, x: Array, limit: Array) -> Array:
+    """Return by cell the largest radius that heeds the limit of each sample within its reach."""
+    nearby = np.full(grid.size, limit.max())
+    np.minimum.at(nearby, grid.locate(x), limit)
+    result, width = nearby.copy(), grid.spacing[grid.shape > 1].min()
+    # The first ring of cells takes the limit itself, as the wall between samples is unseen.
+    for ring in range(min(int(limit.max() / width) + 2, grid.shape.max())):
+        for cells, stride in zip(grid.shape, grid.strides, strict=True):
+            view = nearby.reshape(-1, cells, stride)
+            np.minimum(view[:, 1:], view[:, :-1].copy(), out=view[:, 1:])
+            np.minimum(view[:, :-1], view[:, 1:].copy(), out=view[:, :-1])
+        np.minimum(result, np.maximum(nearby, ring * width), out=result)
+    return result

@@ -1,0 +1,1 @@
+"""From walks to a solution: chunks, workers, moments, control variates and tolerances."""

@@ -1,0 +1,174 @@
+"""Control variates: take from each walk a fitted heat polynomial whose mean is known.
+
+Coefficients and degrees are always chosen on other walks than those they correct, so they add
+no bias.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk._checks import Array
+from heatwalk.engine.outcome import Outcome
+from heatwalk.engine.rules import PaperRule
+from heatwalk.estimate.polynomials import basis_size, heat_polynomials
+
+FOLDS = 4
+_DEGREES = (0, 1, 2, 3, 4, 6, 8, 10)
+_MOST_TERMS, _WALKS_PER_TERM = 300, 24
+# Costs in units of one step in a box: of a term, and of correcting a value at all.
+_TERM_COST, _FIXED_COST = 0.04, 1.0
+
+
+class Sample(NamedTuple):
+    """Walks as the controls see them. The last axis runs over walks, sorted by their start."""
+
+    origin: Array  # (n,)
+    steps: Array  # (n,)
+    values: Array  # (times, n)
+    x: Array  # (d, times, n): where they stopped, without the drift
+    s: Array  # (times, n): diffusivity × elapsed time
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Sample":
+        """Read a batch of walks."""
+        problem = outcome.motion.problem
+        # At the projected point the polynomials also cancel most of the shell's bias. The
+        # paper's rule keeps its own, so that it estimates the paper's quantity.
+        x, elapsed = outcome.stops(projected=not isinstance(outcome.motion.rule, PaperRule))
+        if problem.velocity is not None:
+            x += problem.velocity[:, None, None] * elapsed
+        s = problem.diffusivity * elapsed
+        return cls(outcome.origin, outcome.steps, outcome.values(), x, s)
+
+    def take(self, index: slice) -> "Sample":
+        """Return some of the walks."""
+        return Sample(*(array[..., index] for array in self))
+
+
+@dataclass(frozen=True)
+class Control:
+    """One heat polynomial for each time, in coordinates (x − center)/scale."""
+
+    center: Array
+    scale: float
+    degree: int
+    coefficients: Array  # (terms, times)
+
+    def _basis(self, x: Array, s: Array) -> Array:
+        y = (x - self.center[:, None, None]) / self.scale
+        return heat_polynomials(y, s / self.scale**2, self.degree)
+
+    def _evaluate(self, x: Array, s: Array) -> Array:
+        result = np.empty(s.shape)
+        width = max(16, 300_000 // self.coefficients.size)
+        for first in range(0, s.shape[1], width):
+            part = slice(first, first + width)
+            basis = self._basis(x[..., part], s[:, part])
+            result[:, part] = np.einsum("pk,pkn->kn", self.coefficients, basis)
+        return result
+
+    def correct(self, sample: Sample, starts: Array) -> Array:
+        """Return the values less h(stop) − h(start); `starts` are the (m, d) points of `origin`."""
+        first = np.flatnonzero(np.diff(sample.origin, prepend=-1))
+        x = np.repeat(starts[sample.origin[first]].T[:, None], len(sample.s), axis=1)
+        expected = self._evaluate(x, np.zeros(x.shape[1:]))
+        expected = np.repeat(expected, np.diff(first, append=len(sample.origin)), axis=1)
+        corrected: Array = sample.values - (self._evaluate(sample.x, sample.s) - expected)
+        return corrected
+
+
+def degrees(dim: int, walks: int, highest: int) -> list[int]:
+    """Return the degrees that this many walks can fit; none if not even the second."""
+    most = min(_MOST_TERMS, walks // _WALKS_PER_TERM)
+    able = [degree for degree in _DEGREES if degree <= highest and basis_size(dim, degree) <= most]
+    return able if len(able) > 2 else []
+
+
+def fit(
+    sample: Sample, starts: Array, scale: float, able: list[int], walk_cost: float
+) -> tuple[Control | None, Array]:
+    """Return the control for later walks, if one pays, and these walks' own corrected values."""
+    dim, columns, _ = sample.x.shape
+    center = starts[np.unique(sample.origin)].mean(axis=0)
+    sizes = np.array([basis_size(dim, degree) for degree in able])
+    costs = walk_cost + columns * (_FIXED_COST + _TERM_COST * sizes) * (sizes > 1)
+    folds = [sample.take(slice(i, None, FOLDS)) for i in range(FOLDS)]
+    # A few unusual walks say nothing about how to correct the rest.
+    deviation = (sample.values - sample.values.mean(axis=1, keepdims=True)) ** 2
+    usable = deviation.sum(axis=1) > 10 * deviation.max(axis=1)
+    if not usable.any():
+        return None, sample.values
+
+    # Higher degrees are tried only while they keep paying.
+    level, before = max(2, int(np.searchsorted(sizes[:5], 70, "right")) - 1), 1.0
+    scores = np.empty((0, FOLDS, columns))
+    while True:
+        frame = Control(center, scale, able[level], np.empty(0))
+        grams = np.array([_gram(frame, fold) for fold in folds])
+        # Fold i is corrected with what folds i + 2 and i + 3 fitted and fold i + 1 judged.
+        train, judge = np.roll(grams, -2, 0) + np.roll(grams, -3, 0), np.roll(grams, -1, 0)
+        new = [_residual(judge, _solve(train, size)) for size in sizes[len(scores) : level + 1]]
+        scores = np.concatenate([scores, new])
+        effort = (scores + 1e-300) * costs[: level + 1, None, None]
+        overall = effort.sum(axis=1) / effort[0].sum(axis=0)
+        overall[1:, ~usable] = np.inf
+        gain = float(np.exp(np.mean(np.log(overall.min(axis=0)[usable]))))
+        if level + 1 == len(able) or gain > 0.7 * before:
+            break
+        level, before = level + 1, gain
+    if gain > 0.9:
+        return None, sample.values
+
+    def control(gram: Array, choice: Array) -> Control:
+        coefficients = np.zeros((sizes[choice.max()], columns))
+        for each in np.unique(choice):
+            coefficients[1 : sizes[each], choice == each] = _solve(
+                gram[choice == each], sizes[each]
+            ).T
+        return Control(center, scale, able[choice.max()], coefficients)
+
+    values = np.empty_like(sample.values)
+    for i, fold in enumerate(folds):
+        choice = effort[:, i].argmin(axis=0) * usable
+        values[:, i::FOLDS] = control(train[i] + judge[i], choice).correct(fold, starts)
+    return control(grams.sum(axis=0), overall.argmin(axis=0)), values
+
+
+def _gram(frame: Control, fold: Sample) -> Array:
+    """Return for each time the products of the values (row 0) and the polynomials.
+
+    They are taken about each start's own mean, since only the noise within a start matters.
+    """
+    first = np.flatnonzero(np.diff(fold.origin, prepend=-1))
+    counts, grams = np.diff(first, append=len(fold.origin)), []
+    for k, values in enumerate(fold.values):
+        rows = frame._basis(fold.x[:, k : k + 1], fold.s[k : k + 1])[:, 0]
+        rows[0] = values
+        means = np.add.reduceat(rows, first, axis=1) / counts
+        rows -= means if len(first) == 1 else np.repeat(means, counts, axis=1)
+        grams.append(rows @ rows.T)
+    return np.array(grams)
+
+
+def _solve(gram: Array, size: int) -> Array:
+    """Return the least-squares coefficients of the first `size` − 1 polynomials."""
+    scale = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1)[..., 1:size]) + 1e-150
+    matrix = gram[..., 1:size, 1:size] / scale[..., None] / scale[..., None, :]
+    # On a wall some polynomials coincide, or nearly.
+    matrix += 1e-10 * np.eye(size - 1)
+    solved: Array = (
+        np.linalg.solve(matrix, (gram[..., 1:size, 0] / scale)[..., None])[..., 0] / scale
+    )
+    return solved
+
+
+def _residual(gram: Array, coefficients: Array) -> Array:
+    """Return the squared deviations that remain once the coefficients are applied."""
+    mix = np.concatenate([-np.ones((*coefficients.shape[:-1], 1)), coefficients], axis=-1)
+    size = mix.shape[-1]
+    residual = np.sum(mix * (gram[..., :size, :size] @ mix[..., None])[..., 0], axis=-1)
+    # Below this the sum is round-off.
+    kept: Array = np.maximum(residual, 1e-12 * gram[..., 0, 0])
+    return kept

@@ -1,0 +1,64 @@
+"""What a worker does with one chunk."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk._checks import Array
+from heatwalk.engine.motion import Motion, Plan
+from heatwalk.engine.outcome import Outcome, run
+from heatwalk.engine.population import Walkers
+from heatwalk.engine.starts import Starts
+from heatwalk.estimate.chunks import Chunk
+from heatwalk.estimate.controls import Control, Sample
+from heatwalk.estimate.moments import Moments
+from heatwalk.estimate.pool import Pulse
+from heatwalk.problem import Problem
+
+
+class Job(NamedTuple):
+    """A chunk, with the rows of the starts that it needs."""
+
+    chunk: Chunk
+    starts: Starts
+    shell: Array
+    group: Array  # which control serves each start
+
+    def outcomes(
+        self, problem: Problem, plan: Plan, pulse: Pulse, trail: list[Walkers] | None = None
+    ) -> Iterator[Outcome]:
+        """Walk the chunk."""
+        motion = Motion(problem, plan, self.chunk.bits())
+        return run(motion, self.starts, self.shell, self.chunk.counts, pulse, trail)
+
+
+def runs(labels: Array) -> Iterator[tuple[int, slice]]:
+    """Yield each value of a sorted array with the slice that it fills."""
+    edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)).tolist()
+    for first, last in zip(edges, edges[1:], strict=False):
+        yield int(labels[first]), slice(first, last)
+
+
+def tally(
+    problem: Problem, plan: Plan, controls: dict[int, Control], job: Job, pulse: Pulse
+) -> Moments:
+    """Walk a chunk and return only its sums."""
+    moments = Moments(1 if plan.times is None else len(plan.times), len(job.shell))
+    for outcome in job.outcomes(problem, plan, pulse):
+        if controls:
+            sample = Sample.of(outcome)
+            values = sample.values
+            for group, part in runs(job.group[sample.origin]):
+                if group in controls:
+                    values[:, part] = controls[group].correct(sample.take(part), job.starts.x)
+        else:
+            values = outcome.values()
+        moments.add(outcome.origin, values, outcome.steps)
+    return moments
+
+
+def collect(problem: Problem, plan: Plan, job: Job, pulse: Pulse) -> list[Sample]:
+    """Walk a chunk and return every walk, to fit controls on."""
+    samples = map(Sample.of, job.outcomes(problem, plan, pulse))
+    return [sample._replace(origin=job.chunk.index[sample.origin]) for sample in samples]

@@ -1,0 +1,271 @@
+"""A number, a formula or a function as one checked, vectorized function of time and place."""
+
+import ast
+import inspect
+import math
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple, NoReturn, TypeAlias
+
+import numexpr
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk._checks import Array, brief, norm, number, read_only, show
+
+DataLike: TypeAlias = float | str | Callable[..., ArrayLike]
+
+_UNARY = (
+    "abs sqrt exp expm1 log log10 log2 log1p sin cos tan arcsin arccos arctan "
+    "sinh cosh tanh arcsinh arccosh arctanh floor ceil sign"
+)
+_ARITY = dict.fromkeys(_UNARY.split(), 1) | {
+    **dict.fromkeys(["arctan2", "hypot", "fmod", "minimum", "maximum"], 2),
+    "where": 3,
+}
+_ALIASES = {"min": "minimum", "max": "maximum"}
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%"}
+_LOGIC = {ast.BitAnd: "&", ast.And: "&", ast.BitOr: "|", ast.Or: "|"}
+_ORDER = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+# numexpr takes few operands in one program, so longer formulas run in stages.
+_MOST_NAMES, _MOST_TEXT = 9, 600
+
+
+class _Term(NamedTuple):
+    """A checked piece of a formula, written afresh for numexpr."""
+
+    text: str
+    names: frozenset[str] = frozenset()
+    timed: bool = False
+    logical: bool = False
+
+
+class _Formula:
+    """A formula, rebuilt from an allow-list. The user's own text never reaches numexpr."""
+
+    def __init__(self, source: str, name: str, dim: int | None, takes_time: bool) -> None:
+        self.source, self.name, self.dim, self.takes_time = source, name, dim, takes_time
+        self.axes: set[int] = set()
+        self.radial = False
+        self.stages: list[_Term] = []
+        try:
+            term = self._term(ast.parse(" ".join(source.split()), mode="eval").body)
+        except SyntaxError as error:
+            self._refuse(f"{error.msg}; write something like 'sin(pi*x) * y**2'")
+        except (RecursionError, MemoryError, OverflowError):
+            self._refuse("it is too large; give a function instead")
+        self.stages.append(term)
+        self.timed, self.logical = term.timed, term.logical
+        try:
+            with np.errstate(all="ignore"):
+                trial = self(np.ones(1), np.ones((1, max(self.axes, default=0) + 1)))
+        except (ArithmeticError, TypeError, ValueError, NotImplementedError) as error:
+            self._refuse(f"it has no value ({error})")
+        if trial.dtype.kind == "c":
+            self._refuse("its value is complex")
+
+    def __call__(self, t: Array, x: Array) -> Array:
+        scope = {"t": t} | {f"x{i}": x[:, i] for i in self.axes}
+        if self.radial:
+            scope["r"] = norm(x)
+        for i, stage in enumerate(self.stages):
+            value: Array = numexpr.evaluate(stage.text, local_dict=scope, global_dict={})
+            scope[f"s{i}"] = value
+        return value
+
+    def _refuse(self, why: str) -> NoReturn:
+        raise ValueError(f"{self.name}: cannot use the formula {brief(self.source)}: {why}")
+
+    def _join(self, template: str, *terms: _Term, logical: bool = False) -> _Term:
+        timed = any(term.timed for term in terms)
+        parts = []
+        for term in terms:
+            # What does not depend on t is staged, so that it is computed once for many times.
+            costly = timed and not term.timed and term.names and not term.text.isidentifier()
+            if costly or len(term.names) > _MOST_NAMES or len(term.text) > _MOST_TEXT:
+                stage = f"s{len(self.stages)}"
+                self.stages.append(term)
+                term = term._replace(text=stage, names=frozenset([stage]))
+            parts.append(term)
+        names = frozenset().union(*(part.names for part in parts))
+        return _Term(template.format(*(part.text for part in parts)), names, timed, logical)
+
+    def _number(self, node: ast.expr) -> _Term:
+        term = self._term(node)
+        return self._join("where({}, 1.0, 0.0)", term) if term.logical else term
+
+    def _condition(self, node: ast.expr) -> _Term:
+        term = self._term(node)
+        if not term.logical:
+            self._refuse("a condition is needed here; bracket each one, as in (x > 0) & (y < 1)")
+        return term
+
+    def _chain(self, sign: str, terms: list[_Term]) -> _Term:
+        return reduce(lambda a, b: self._join(f"({{}} {sign} {{}})", a, b, logical=True), terms)
+
+    def _term(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.Constant(value=int() | float() as value) if math.isfinite(value):
+                # As floats, constants such as 9**9**9 overflow at once instead of hanging.
+                return _Term(repr(float(value)))
+            case ast.Name(id=name):
+                return self._variable(name)
+            case ast.BinOp(op=ast.BitXor()):
+                self._refuse("'^' is not a power here; write '**'")
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                template = f"({{}} {_ARITHMETIC[type(op)]} {{}})"
+                return self._join(template, self._number(left), self._number(right))
+            case ast.BinOp(left, op, right) if type(op) in _LOGIC:
+                return self._chain(
+                    _LOGIC[type(op)], [self._condition(left), self._condition(right)]
+                )
+            case ast.BoolOp(logic, values):
+                return self._chain(_LOGIC[type(logic)], [self._condition(v) for v in values])
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._number(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                return self._join("(-{})", self._number(operand))
+            case ast.UnaryOp(_, operand):
+                return self._join("where({}, False, True)", self._condition(operand), logical=True)
+            case ast.Compare(left, ops, rest) if all(type(op) in _ORDER for op in ops):
+                sides = [self._number(side) for side in (left, *rest)]
+                pairs = [
+                    self._join(f"({{}} {_ORDER[type(op)]} {{}})", a, b, logical=True)
+                    for op, a, b in zip(ops, sides, sides[1:], strict=False)
+                ]
+                return self._chain("&", pairs)
+            case ast.Call(ast.Name(id=name), arguments, []):
+                return self._call(_ALIASES.get(name, name), arguments)
+        self._refuse(
+            f"{brief(ast.unparse(node))} is not allowed; use numbers, variables, arithmetic, "
+            "comparisons and functions such as sin(x), or give a Python function"
+        )
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> _Term:
+        if name not in _ARITY:
+            self._refuse(f"unknown function {name!r}; the functions are {', '.join(_ARITY)}")
+        if len(arguments) != _ARITY[name]:
+            self._refuse(f"{name} takes {_ARITY[name]} argument(s), got {len(arguments)}")
+        first = (self._condition if name == "where" else self._number)(arguments[0])
+        template = f"{name}({', '.join(['{}'] * len(arguments))})"
+        return self._join(template, first, *map(self._number, arguments[1:]))
+
+    def _variable(self, name: str) -> _Term:
+        if name in _CONSTANTS:
+            return _Term(repr(_CONSTANTS[name]))
+        if name == "r" or (name == "t" and self.takes_time):
+            self.radial |= name == "r"
+            return _Term(name, frozenset([name]), timed=name == "t")
+        dim = self.dim or 10_000
+        indexed = {"x": "x0", "y": "x1", "z": "x2"}.get(name, name)
+        if re.fullmatch(r"x(0|[1-9][0-9]{0,5})", indexed) and int(indexed[1:]) < dim:
+            self.axes.add(int(indexed[1:]))
+            return _Term(indexed, frozenset([indexed]))
+        known = ["t"] * self.takes_time + ["x", "y", "z"][:dim] + ["r", "pi", "e"]
+        where = f" to x{dim - 1} in dimension {dim}" if self.dim else ", x1, ..."
+        self._refuse(f"unknown name {name!r}; the names are {', '.join(known)} and x0{where}")
+
+
+class Data:
+    """One piece of a problem's data.
+
+    Parameters
+    ----------
+    value : float, str or callable
+        A number, a formula, or a function `f(t, x)`; `f(x)` if `takes_time` is false.
+    name : str
+        What messages call it.
+    dim : int or None
+        The dimension of space, where it is known.
+
+    Attributes
+    ----------
+    constant : float or None
+        The value, if it is known to be the same everywhere and always.
+    timed, placed : bool
+        Whether it may depend on t, and on x. A function is taken to.
+    """
+
+    def __init__(
+        self, value: DataLike, name: str, dim: int | None, *, takes_time: bool = True
+    ) -> None:
+        self.value, self.name, self.takes_time = value, name, takes_time
+        self.constant: float | None = None
+        self.formula: _Formula | None = None
+        self.timed, self.placed = False, False
+        if isinstance(value, str):
+            formula = self.formula = _Formula(value, name, dim, takes_time)
+            self.timed, self.placed = formula.timed, formula.radial or bool(formula.axes)
+            if not (self.timed or self.placed):
+                self.constant = number(float(formula(np.ones(1), np.ones((1, 1)))), name)
+        elif callable(value):
+            self._check_signature(value)
+            self.timed, self.placed = takes_time, True
+        else:
+            try:
+                self.constant = number(value, name)
+            except TypeError:
+                raise TypeError(
+                    f"{name} must be a number, a formula or a function, got {brief(value)}"
+                ) from None
+
+    def _check_signature(self, function: Callable[..., ArrayLike]) -> None:
+        arguments = ("t", "x") if self.takes_time else ("x",)
+        try:
+            signature = inspect.signature(function)
+        except (TypeError, ValueError):  # Compiled functions may not tell.
+            return
+        try:
+            signature.bind(*arguments)
+        except TypeError:
+            raise TypeError(
+                f"{self.name} must be a function of ({', '.join(arguments)}), "
+                f"got a function of {signature}"
+            ) from None
+
+    def at(self, x: Array) -> Array:
+        """Return the (n,) values at the (n, d) points, for data that takes no time."""
+        return self(np.broadcast_to(0.0, len(x)), x)
+
+    def __call__(self, t: Array, x: Array) -> Array:
+        """Return finite values, of the shape of `t`: (n,) or (k, n), at the (n, d) points."""
+        if self.constant is not None or t.size == 0:
+            return np.broadcast_to(self.constant or 0.0, t.shape)
+        if self.formula:
+            values = self.formula(t, x).astype(np.float64, copy=False)
+        elif t.ndim == 2:
+            return np.stack([self(row, x) for row in t])
+        else:
+            values = self._call_function(t, x)
+        values = np.broadcast_to(values, t.shape) if values.shape != t.shape else values
+        if not np.isfinite(values).all():
+            index = tuple(np.argwhere(~np.isfinite(values))[0])
+            when = f"t = {t[index]:.6g}, " if self.timed else ""
+            steady = self.timed and np.isinf(t[index])
+            raise ValueError(
+                f"{self.name} gave {str(values[index]).replace('nan', 'NaN')} at {when}"
+                f"x = {show(x[index[-1]])}; it must be finite"
+                + (", and a steady state needs data that has a limit in time" if steady else "")
+            )
+        return values
+
+    def _call_function(self, t: Array, x: Array) -> Array:
+        assert callable(self.value)
+        x = read_only(x if x.strides[0] == x.itemsize else np.asfortranarray(x))
+        result = self.value(read_only(t), x) if self.takes_time else self.value(x)
+        return one_per_point(result, x, self.name, scalar=True)
+
+
+def one_per_point(result: object, x: Array, name: str, *, scalar: bool = False) -> Array:
+    """Check what a user's function returned for the (n, d) points `x`."""
+    values = np.asarray(result)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must return real numbers, got {brief(result)}")
+    if values.shape != (len(x),) and not (scalar and values.ndim == 0):
+        raise ValueError(
+            f"{name} must return shape ({len(x)},) for x of shape {x.shape}, got shape "
+            f"{values.shape}; the first coordinate is x[:, 0]"
+        )
+    return values.astype(np.float64, copy=False)
