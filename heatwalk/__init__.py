@@ -1,6 +1,7 @@
 """The heat equation at chosen points of any shape, by a random walk on heat balls."""
 
 from heatwalk.domains.base import Domain
+from heatwalk.domains.mesh import Mesh
 from heatwalk.domains.polygon import Polygon
 from heatwalk.domains.primitives import Ball, Box, Cylinder, HalfBall, Hypercube, Implicit
 from heatwalk.engine.rules import PaperRule, ShellRule, SphereRule
@@ -24,6 +25,7 @@ __all__ = [
     "Implicit",
     "Insulated",
     "Material",
+    "Mesh",
     "PaperRule",
     "Polygon",
     "Problem",

@@ -79,7 +79,10 @@ class Box(_Convex):
         lo, hi = self.bounds
         result: Array
         if self._cubic:
-            result, above = x.min(axis=1), x.max(axis=1)
+            result, above = np.minimum(x[:, 0], x[:, -1]), np.maximum(x[:, 0], x[:, -1])
+            for row in x.T[1:-1]:
+                np.minimum(result, row, out=result)
+                np.maximum(above, row, out=above)
             above -= hi[0]
             np.maximum(np.subtract(lo[0], result, out=result), above, out=result)
         else:

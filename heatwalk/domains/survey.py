@@ -38,11 +38,11 @@ def survey(domain: Domain) -> Survey:
     wall = domain._nearest(seeds)
     # What lands on an edge has no normal to probe along.
     offset = seeds - wall.point
-    square_on = np.abs(dot(offset, wall.normal)) >= 0.999 * norm(offset)
+    square_on = np.abs(dot(offset, wall.normal)) >= (1 - 1e-6) * norm(offset)
     wall = Closest(*(np.asfortranarray(a[square_on | ~square_on.any()]) for a in wall))
 
-    thickness = np.minimum(_march(domain, wall, -1), domain._size)
-    gap = _march(domain, wall, 1)
+    thickness = np.minimum(_march(domain, wall, -1, grid.radius), domain._size)
+    gap = _march(domain, wall, 1, grid.radius)
     tangent = rng.standard_normal(wall.point.shape)
     tangent = np.asfortranarray(unit(tangent - dot(tangent, wall.normal)[:, None] * wall.normal))
     radius, edge = np.full((2, len(gap)), np.inf)
@@ -51,25 +51,28 @@ def survey(domain: Domain) -> Survey:
     return Survey(grid, wall, tangent, thickness, gap, radius, edge)
 
 
-def _march(domain: Domain, wall: Closest, side: int) -> Array:
+def _march(domain: Domain, wall: Closest, side: int, cell: float) -> Array:
     """Return how far each normal runs, inward (-1) or outward (+1), before it meets a wall."""
     reach = np.full(len(wall.face), 2 * probe_length(domain))
     result, active = np.full(len(reach), np.inf), np.arange(len(reach))
+    touch, clear = probe_length(domain) / 4, np.zeros(len(reach), bool)
     while len(active):
         far = reach[active]
         x = pick(wall.point, active) + (side * far)[:, None] * pick(wall.normal, active)
         free = side * domain._bound(x)
-        met = free <= domain._roundoff
+        # A ray that has run along a wall from the start has not met one.
+        met = free <= np.where(clear[active], touch, -touch)
+        clear[active] = free > 2 * touch
         result[active[met]] = np.maximum(far + free, far / 2)[met]
         # The least stride keeps a ray that grazes a wall from creeping.
         reach[active] += np.maximum(free, 0.25 * far)
         active = active[~met & (reach[active] < domain._size)]
-    # Wedges and cusps close up altogether. Following them down would stall the walkers.
-    floor = 2e-4 * domain._size
-    if len(tight := np.flatnonzero(result < floor)):
-        beyond = wall.point[tight] + (side * result[tight])[:, None] * wall.normal[tight]
-        facing = dot(domain._nearest(np.asfortranarray(beyond)).normal, wall.normal[tight])
-        result[tight[facing > -1 + 1e-12]] = floor
+    # Wedges and cusps close up altogether. Following them all the way would stall the walkers.
+    tight = np.flatnonzero(result < cell)
+    beyond = wall.point[tight] + (side * result[tight])[:, None] * wall.normal[tight]
+    opening = norm(domain._nearest(np.asfortranarray(beyond)).normal + wall.normal[tight])
+    floor = np.maximum(opening * cell * (0.25 if side > 0 else 1), 2e-4 * domain._size)
+    result[tight] = np.maximum(result[tight], floor * (opening > 1e-6))
     return result
 
 
@@ -91,7 +94,8 @@ def _bends(
             size[out[np.abs(domain._bound(lower) - value[out]) < 0.01 * far[out]]] = 0
             sag.append(size)
         least, most = np.minimum(*sag), np.maximum(*sag)
-        one, both = most > _SLOPE * far, least > _SLOPE * far
+        both = least > _SLOPE * far
+        one = ~both & (most > 2 * _SLOPE * far)
         edge[active[one]] = np.minimum(edge[active[one]], far[one] / 2)
         radius[active[both]] = far[both] ** 2 / (2 * least[both])
         active = active[~both]

@@ -5,6 +5,7 @@ a step, so their round-off is relative to the step and does not pile up in posit
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,22 +32,32 @@ def size_per_area(dim: int) -> float:
 
 def _gaussians(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Array, Array]:
     """Return Z/√2 of shape (d, n), |Z|²/2, and an independent Exp(1), by Box and Muller."""
-    pairs = (dim * n + 1) // 2
-    words = bits.random_raw(pairs + (n + 1) // 2).view(np.int32)
-    angle = np.multiply(words[:pairs], _F32(math.pi / 2**31), dtype=_F32, casting="unsafe")
-    words = words[pairs : 2 * pairs + n]
+    whole, odd = divmod(dim, 2)
+    # In odd dimensions two walkers share the pair that gives their last coordinate.
+    own, shared = whole * n, odd * ((n + 1) // 2)
+    pairs = own + shared
+    raw = bits.random_raw((3 * pairs + 2 * n + 3) // 4)
+    # Random bits are the largest cost, and 16 do for an angle: 65,536 even points of a circle
+    # average every polynomial of lower degree exactly.
+    angle = raw.view(np.int16)[2 * (pairs + n) :][:pairs].astype(_F32)
+    angle *= _F32(math.pi / 2**15)
+    words = raw.view(np.int32)[: pairs + n]
     words |= _NEGATIVE_ODD  # Never zero, so the logarithm is finite.
-    exponential = np.divide(_F32(-(2**31)), words, dtype=_F32, casting="unsafe")
-    np.log(exponential, out=exponential)
+    exponential = words.astype(_F32)
+    np.log(np.divide(_F32(-(2**31)), exponential, out=exponential), out=exponential)
 
-    flat = np.empty((2, pairs), _F32)
-    np.cos(angle, out=flat[0])
-    np.sin(angle, out=flat[1])
-    flat *= np.sqrt(exponential[:pairs], out=angle)
-    gauss = flat.reshape(-1)[: dim * n].reshape(dim, n)
-    # In the plane each walker has one pair, whose squared length is already there.
-    square = exponential[:n] if dim == 2 else np.einsum("ij,ij->j", gauss, gauss)
-    square += _TINY  # Z can be zero.
+    flat = np.empty(2 * pairs, _F32)
+    for part in (slice(0, own), slice(own, pairs))[not whole : 1 + odd]:
+        both = flat[2 * part.start : 2 * part.stop].reshape(2, -1)
+        np.cos(angle[part], out=both[0])
+        np.sin(angle[part], out=both[1])
+        both *= np.sqrt(exponential[part], out=angle[part])
+    gauss = flat[: dim * n].reshape(dim, n)
+    # The squares of a pair add up to its exponential. The sum starts above zero, as Z can be zero.
+    square = np.square(gauss[-1]) if odd else np.zeros(n, _F32)
+    square += _TINY
+    for row in exponential[:own].reshape(whole, n):
+        square += row
     return gauss, square, exponential[pairs:]
 
 
@@ -72,3 +83,19 @@ def sphere(bits: np.random.BitGenerator, dim: int, n: int, beta: float) -> Step:
     """Draw a uniform point of the sphere of radius β. It takes the mean exit time, β²/2d."""
     gauss, square, _ = _gaussians(bits, dim, n)
     return Step(gauss, _F32(beta) / np.sqrt(square), np.full(n, beta**2 / (2 * dim), _F32))
+
+
+class Supply:
+    """Hands out unit steps that are drawn ahead in bulk, so that few walkers cost few calls."""
+
+    def __init__(self, draw: Callable[[int], Step], bulk: int) -> None:
+        self.draw, self.bulk = draw, bulk
+        self.stock, self.used = draw(1), 1
+
+    def take(self, n: int) -> Step:
+        """Return n steps that have not been handed out before."""
+        if self.used + n > len(self.stock.duration):
+            self.stock, self.used = self.draw(n * max(1, min(self.bulk // n, 8))), 0
+        part = slice(self.used, self.used + n)
+        self.used += n
+        return Step(self.stock.gauss[:, part], self.stock.stretch[part], self.stock.duration[part])

@@ -1,11 +1,13 @@
 """The one stepping loop."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from heatwalk._checks import Array, show
 from heatwalk.engine.landing import Crossings
+from heatwalk.engine.law import Supply
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Ends, Population, Walkers
 from heatwalk.engine.starts import too_large
@@ -18,7 +20,7 @@ def block_size(rows: int) -> int:
     The block stays in cache, yet each NumPy call is long enough that threads rarely wait for the
     interpreter's lock. A power of two would map all rows to the same cache sets.
     """
-    return max(1000, min(40_000, 800_000 // rows))
+    return max(1000, min(60_000, 900_000 // rows))
 
 
 def advance(
@@ -36,8 +38,9 @@ def advance(
     population = Population(template, origin, block_size(len(template.state)))
     crossings = Crossings(motion)
     lands = motion.rule._lands and bool(np.isfinite(template.deadline).any())
+    supply = Supply(partial(motion.rule._draw, motion.bits, template.dim), 400_000 // template.dim)
     while (walkers := population.live).size:
-        step = motion.rule._draw(motion.bits, walkers.dim, walkers.size)
+        step = supply.take(walkers.size)
         duration = walkers.radius * walkers.radius
         duration *= step.duration
         if motion.problem.diffusivity != 1:
@@ -54,8 +57,8 @@ def advance(
         pulse()
         if population.round % 64 == 0 and population.live.size:
             _check_progress(motion, population)
-    ends = population.ends()
-    _check_ends(motion, ends.walkers)
+    ends = Ends(population.records, population.steps)
+    _check_ends(motion, Walkers(ends.records.T, template.dim))
     return ends, crossings
 
 
@@ -78,8 +81,8 @@ def _check_progress(motion: Motion, population: Population) -> None:
 
 
 def _check_ends(motion: Motion, walkers: Walkers) -> None:
-    worst = walkers.depth.argmin()  # The first NaN, if there is one.
-    depth, x = walkers.depth[worst], walkers.x[:, worst]
+    worst = walkers.radius.argmin()  # The first NaN, if there is one.
+    depth, x = walkers.radius[worst], walkers.x[:, worst]
     if np.isnan(depth):
         raise ValueError(f"the domain's distance gave NaN at {show(x)}")
     if -depth > 1e-5 * motion.problem.domain._size + motion.problem.domain._roundoff:

@@ -38,20 +38,20 @@ class Mirror:
         self.problem, self.domain, self.step = problem, problem.domain, step
         self.any_fixed = bool(problem._fixed.any())
 
-    def room(self, walkers: Walkers) -> Array:
-        """Return how far the next step may reach: over these walls, but over no fixed one."""
-        step = self.step.at(walkers.x.T, walkers.deadline)
+    def widen(self, walkers: Walkers) -> None:
+        """Let the next step reach over these walls, but over no fixed one."""
+        radius, shell = walkers.radius, walkers.shell
+        step = np.maximum(self.step.at(walkers.x.T, walkers.deadline), 2 * shell)
+        step[shell == np.inf] = 0  # These have passed the last time.
         if not self.any_fixed:
-            return np.maximum(np.maximum(step, 2 * walkers.shell), walkers.depth, out=step)
-        room = walkers.depth.copy()
-        step = np.maximum(step, 2 * walkers.shell, where=walkers.shell < np.inf, out=step)
-        near = np.flatnonzero(room < step)
+            np.maximum(radius, step, out=radius)
+            return
+        near = np.flatnonzero(radius < step)
         cap = self.problem._distance_to_fixed(pick(walkers.x.T, near))
-        room[near] = np.maximum(room[near], np.minimum(step[near], cap))
-        stopping = near[(room[near] <= walkers.shell[near]) & (walkers.shell[near] < np.inf)]
+        radius[near] = room = np.maximum(radius[near], np.minimum(step[near], cap))
+        stopping = near[room <= shell[near]]
         if len(stopping) and len(going := self._not_fixed(walkers, stopping)):
-            room[going] = np.maximum(step[going] / 8, 2 * walkers.shell[going])
-        return room
+            radius[going] = np.maximum(step[going] / 8, 2 * shell[going])
 
     def _not_fixed(self, walkers: Walkers, index: Array) -> Array:
         """Return the walkers whose cap comes from a fixed face that was cut away here."""

@@ -45,7 +45,7 @@ class Motion:
     def begin(self, starts: Starts, shell: Array) -> Walkers:
         """Return one fresh walker for each start."""
         walkers = Walkers.blank(self.problem.domain.dim, len(shell), self.totals)
-        walkers.x[:], walkers.depth[:] = starts.x.T, starts.depth
+        walkers.x[:], walkers.radius[:] = starts.x.T, starts.depth
         walkers.shell[:], walkers.deadline[:] = shell, starts.t
         self._choose_radius(walkers)
         if self.times is None:
@@ -75,9 +75,9 @@ class Motion:
     def settle(self, walkers: Walkers) -> None:
         """After a move: meet the walls, and find the next radius."""
         if self.mirror:
-            walkers.depth[:] = self.mirror.fold(walkers, self.time_left)
+            walkers.radius[:] = self.mirror.fold(walkers, self.time_left)
         else:
-            np.negative(self.problem.domain._bound(walkers.x.T), out=walkers.depth)
+            np.negative(self.problem.domain._bound(walkers.x.T), out=walkers.radius)
         self._choose_radius(walkers)
         if self.fades:
             self._roulette(walkers)
@@ -93,8 +93,10 @@ class Motion:
         return left
 
     def _choose_radius(self, walkers: Walkers) -> None:
-        room = self.mirror.room(walkers) if self.mirror else walkers.depth
-        walkers.radius[:] = self.rule._radius(room, walkers.deadline, walkers.elapsed, self.problem)
+        """Turn `radius` from the distance to the wall into that of the next ball."""
+        if self.mirror:
+            self.mirror.widen(walkers)
+        self.rule._limit(walkers.radius, walkers.deadline, walkers.elapsed, self.problem)
 
     def _gather_source(self, walkers: Walkers, gauss: Array, duration: Array) -> None:
         """Add the integral of q/ρc over the step, from one instant drawn within it."""

@@ -37,11 +37,13 @@ class Outcome:
         self.landings = landings
         self.landed = landings.walkers.walk.astype(np.intp) - first if landings else origin[:0]
         problem = motion.problem
-        by_wall = (ends.depth <= ends.shell * (2 if problem.velocity is not None else 1)) & (
-            ends.shell < np.inf
-        )
+        # Those that passed the last time, or lost at roulette, have nothing more to say.
+        waiting = ends.shell < np.inf
         if ends.weighted:
-            by_wall &= ends.weight != 0
+            waiting &= ends.weight != 0
+        by_wall = waiting
+        if isinstance(motion.rule, PaperRule) or not ends.deadline.all():
+            by_wall = waiting & (problem.domain._bound(ends.x.T) >= -ends.shell * (1 + 1e-9))
         self.wall = np.flatnonzero(by_wall)
         stop = pick(ends.x.T, self.wall)
         self.wall_point, _, self.wall_face = problem.domain._nearest(stop)
@@ -52,9 +54,8 @@ class Outcome:
         if isinstance(motion.rule, PaperRule) and not motion.rule.project:
             self.wall_point = stop
         # These ran out of time without landing: at t = 0, or by the paper's second case.
-        idle = (ends.shell < np.inf) & (ends.weight != 0 if ends.weighted else True)
-        idle[self.wall] = False
-        self.idle = np.flatnonzero(idle)
+        waiting[self.wall] = False
+        self.idle = np.flatnonzero(waiting)
 
     def _check_wall(self, stop: Array) -> None:
         some = slice(None, None, len(stop) // 2000 + 1)
@@ -118,10 +119,10 @@ def run(
     """Walk `counts[i]` times from each start, and yield the walks in order, in small batches."""
     origin = np.repeat(np.arange(len(counts)), counts)
     ends, crossings = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
-    size = max(16, min(30_000, 200_000 // motion.columns, 400_000 // ends.walkers.dim))
+    size = max(16, min(30_000, 200_000 // motion.columns, 400_000 // starts.x.shape[1]))
     firsts = range(0, len(origin), size)
     for first, landings in zip(firsts, crossings.by_block(size, len(firsts)), strict=True):
         part = slice(first, first + size)
-        walkers = ends.walkers.take(ends.place[part])
+        walkers = Walkers(np.ascontiguousarray(ends.records[part].T), starts.x.shape[1])
         yield Outcome(motion, first, origin[part], walkers, ends.steps[part], landings)
         pulse()

@@ -10,17 +10,17 @@ from heatwalk._checks import Array
 class Walkers:
     """Named views of a state with one row for each quantity and one column for each walker.
 
-    The rows are the coordinates, then `elapsed`, `walk` (its number), `depth` (distance to the
-    wall), `shell`, `deadline` (the next wanted time), `radius` (of the next ball) and, where the
-    problem needs them, `weight` and the rows of `total`.
+    The rows are the coordinates, then `elapsed`, `walk` (its number), `shell`, `deadline` (the
+    next wanted time), `radius` (of the next ball) and, where the problem needs them,
+    `weight` and the rows of `total`.
     """
 
-    FIXED_ROWS = 6
+    FIXED_ROWS = 5
 
     def __init__(self, state: Array, dim: int) -> None:
         self.state, self.dim, self.size = state, dim, state.shape[1]
         self.x = state[:dim]
-        self.elapsed, self.walk, self.depth, self.shell, self.deadline, self.radius = state[
+        self.elapsed, self.walk, self.shell, self.deadline, self.radius = state[
             dim : dim + self.FIXED_ROWS
         ]
         self.weighted = len(state) > dim + self.FIXED_ROWS
@@ -41,11 +41,10 @@ class Walkers:
 
 
 class Ends(NamedTuple):
-    """The walkers as they stopped, in that order; `place[i]` is the column of walk i."""
+    """The walks as they stopped, in the order of their numbers."""
 
-    walkers: Walkers
+    records: Array  # (n, rows): the state, walker by walker
     steps: Array
-    place: Array
 
 
 class Population:
@@ -57,15 +56,15 @@ class Population:
     def __init__(self, template: Walkers, origin: Array, capacity: int) -> None:
         self.template, self.origin, self.round = template, origin, 0
         moves = template.radius > template.shell
-        self.queue = np.arange(len(origin))
-        # The state is copied out in the order of stopping, which writes memory in sequence.
-        self.log = np.empty((len(template.state), len(origin)))
-        self.born, self.died = np.zeros((2, len(origin)), np.int32)
-        self.started = self.stopped = 0
+        self.queue, self.started = np.arange(len(origin)), 0
+        # Stored walker by walker, a stop writes one cache line and not one for each row.
+        self.records = np.empty((len(origin), len(template.state)))
+        self.steps = np.zeros(len(origin), np.int32)
         if not moves.all():
             idle, self.queue = np.flatnonzero(~moves[origin]), np.flatnonzero(moves[origin])
-            self.log[:, : len(idle)], self.stopped = self._newcomers(idle), len(idle)
-        self.live = Walkers(self._admit(capacity), template.dim)
+            self.records[idle] = self._newcomers(idle).T
+        self.state = self._admit(capacity)
+        self.live = Walkers(self.state, template.dim)
 
     def _newcomers(self, walks: Array) -> Array:
         state = self.template.state.take(self.origin.take(walks), axis=1)
@@ -75,9 +74,7 @@ class Population:
     def _admit(self, most: int) -> Array:
         walks = self.queue[self.started : self.started + most]
         self.started += len(walks)
-        if len(walks):
-            # Idle walks in between are marked as well; `ends` sees that they took no step.
-            self.born[walks[0] : walks[-1] + 1] = self.round
+        self.steps[walks] = -self.round
         return self._newcomers(walks)
 
     def replace(self, stopped: Array) -> None:
@@ -85,16 +82,13 @@ class Population:
         self.round += 1
         if len(stopped) == 0:
             return
-        state = self.live.state
-        logged = slice(self.stopped, self.stopped + len(stopped))
-        # `take` would first copy a state that has shrunk, as it is not contiguous.
-        self.log[:, logged] = (
-            state.take(stopped, 1) if state.flags.c_contiguous else state[:, stopped]
-        )
-        self.died[logged], self.stopped = self.round, logged.stop
+        state, leaving = self.state, self.state.take(stopped, axis=1)
+        walks = leaving[self.live.dim + 1].astype(np.intp)
+        self.records[walks] = leaving.T
+        self.steps[walks] += self.round
         if self.started < len(self.queue):
             new = self._admit(len(stopped))
-            state[:, stopped[: new.shape[1]]] = new
+            self._put(stopped[: new.shape[1]], new)
             stopped = stopped[new.shape[1] :]
         if len(stopped):
             # With the queue empty, walkers from the far end close the gaps.
@@ -102,16 +96,14 @@ class Population:
             gaps = np.searchsorted(stopped, size)
             moving = np.ones(len(stopped), bool)
             moving[stopped[gaps:] - size] = False
-            state[:, stopped[:gaps]] = state[:, size:].compress(moving, axis=1)
+            self._put(stopped[:gaps], state.take(size + np.flatnonzero(moving), axis=1))
             self.live = Walkers(state[:, :size], self.live.dim)
+
+    def _put(self, slots: Array, columns: Array) -> None:
+        # One flat index is faster than `state[:, slots]`, and frees the interpreter's lock.
+        rows = np.arange(0, self.state.size, self.state.shape[1])[:, None]
+        self.state.reshape(-1)[(rows + slots).ravel()] = columns.ravel()
 
     def age(self) -> int:
         """Return the steps taken by the oldest moving walker."""
-        return self.round - int(self.born[int(self.live.walk.min())])
-
-    def ends(self) -> Ends:
-        """Return all walks, once none is moving."""
-        walkers = Walkers(self.log, self.template.dim)
-        place = np.empty(walkers.size, np.intp)
-        place[walkers.walk.astype(np.intp)] = np.arange(walkers.size)
-        return Ends(walkers, np.maximum(self.died.take(place) - self.born, 0), place)
+        return self.round + int(self.steps[int(self.live.walk.min())])

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from heatwalk._checks import Array, brief, flag, number
+from heatwalk._checks import Array, brief, flag, norm, number
 from heatwalk.domains.sampling import wall_points
 from heatwalk.engine import law
 from heatwalk.problem import Problem
@@ -31,9 +31,8 @@ class Rule:
         """Return the shell's width, or None to let it follow the problem."""
         raise NotImplementedError
 
-    def _radius(self, depth: Array, deadline: Array, elapsed: Array, problem: Problem) -> Array:
-        """Return the radius of the next ball, for walkers at a `depth` from the wall."""
-        return depth
+    def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
+        """Turn the distances to the wall, in place, into the radii of the next balls."""
 
     def _check(self, problem: Problem, times: Array) -> None:
         """Refuse a problem that the rule does not solve."""
@@ -74,14 +73,12 @@ class ShellRule(Rule):
     def _width(self, dim: int) -> float | None:
         return self.width
 
-    def _radius(self, depth: Array, deadline: Array, elapsed: Array, problem: Problem) -> Array:
-        if problem.velocity is None:
-            return depth
-        # The sheared ball fits if radius + |v|·α = δ, with α = radius²·e/2dκ.
-        speed = np.linalg.norm(problem.velocity) / problem.diffusivity
-        shear = speed * law.size_per_area(problem.domain.dim)
-        radius: Array = depth / (0.5 + np.sqrt(0.25 + shear * np.abs(depth)))
-        return radius
+    def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
+        if problem.velocity is not None:
+            # The sheared ball fits if radius + |v|·α = δ, with α = radius²·e/2dκ.
+            speed = norm(problem.velocity) / problem.diffusivity
+            shear = speed * law.size_per_area(problem.domain.dim)
+            radius /= 0.5 + np.sqrt(0.25 + shear * np.abs(radius))
 
     def _check(self, problem: Problem, times: Array) -> None:
         """Take every problem."""
@@ -112,13 +109,12 @@ class PaperRule(Rule):
     def _width(self, dim: int) -> float:
         return math.sqrt(self.epsilon / law.size_per_area(dim))
 
-    def _radius(self, depth: Array, deadline: Array, elapsed: Array, problem: Problem) -> Array:
-        # α = min(T, e·δ²/2d), written for the radius sqrt(2dα/e).
-        reach: Array = deadline - elapsed
+    def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
+        # α = min(T, e·δ²/2d), written for the radius sqrt(2dα/e). Steps are scaled in float32.
+        reach = (deadline - elapsed).astype(np.float32)
         reach *= problem.diffusivity / law.size_per_area(problem.domain.dim)
-        with np.errstate(invalid="ignore"):  # A T that rounds below zero stops the walk too.
-            np.sqrt(reach, out=reach)
-        return np.minimum(reach, depth, out=reach)
+        np.sqrt(np.abs(reach, out=reach), out=reach)  # Round-off can put T a hair below zero.
+        np.minimum(radius, reach, out=radius)
 
 
 @dataclass(frozen=True)

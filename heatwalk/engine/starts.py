@@ -13,7 +13,7 @@ from heatwalk.engine.rules import PaperRule, Rule
 from heatwalk.problem import Problem
 
 # The default shell is this share of length/√(nd), where the error bar is about 1/√n.
-_SHELL_SHARE = 0.05
+_SHELL_SHARE = 0.1
 
 
 class Starts(NamedTuple):
@@ -144,7 +144,7 @@ def prepare(
         np.repeat(first, len(x)),
     )
     width = rule._width(domain.dim) or 0
-    radius = rule._radius(starts.depth, starts.t, 0 * starts.depth, problem)
+    rule._limit(radius := starts.depth.copy(), starts.t, 0 * starts.depth, problem)
     if isinstance(rule, PaperRule) and (idle := (radius > 0) & (radius <= width)).any():
         warn(
             f"epsilon = {rule.epsilon:g} is so coarse that walks from {show(starts.x[idle][0])} "

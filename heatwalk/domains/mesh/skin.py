@@ -1,0 +1,150 @@
+"""The solid within a clean, closed and outward-facing set of triangles."""
+
+from functools import cached_property
+
+import numpy as np
+
+from heatwalk._checks import Array, Frozen, dot, finite, norm, pick
+from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
+from heatwalk.domains.grid import FarField
+from heatwalk.domains.mesh.extra import need
+from heatwalk.domains.surfaces import Surfaces, scattered
+
+
+def area_vectors(vertices: Array, triangles: Array) -> Array:
+    """Return each triangle's normal, scaled to twice its area."""
+    a, b, c = (vertices[triangles[:, i]] for i in range(3))
+    return np.cross(b - a, c - a)
+
+
+def is_sliver(vertices: Array, triangles: Array) -> Array:
+    """Tell which triangles are too thin to have a normal."""
+    longest = np.max(
+        [norm(vertices[triangles[:, i]] - vertices[triangles[:, i - 1]]) for i in range(3)], axis=0
+    )
+    thin: Array = norm(area_vectors(vertices, triangles)) <= 1e-7 * longest**2
+    return thin
+
+
+class Tree:
+    """libigl's tree of boxes over triangles, which it sees centred and at unit size."""
+
+    def __init__(self, vertices: Array, triangles: Array) -> None:
+        self.center = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+        # A power of two scales without round-off.
+        self.scale = 2.0 ** np.round(np.log2(np.ptp(vertices, axis=0).max()))
+        self.mesh = self._inward(vertices), np.array(triangles, np.int64, order="C")
+        self.tree = need("igl").AABB()
+        self.tree.init(*self.mesh)
+
+    def _inward(self, x: Array) -> Array:
+        return np.ascontiguousarray((x - self.center) / self.scale)
+
+    def nearest(self, x: Array) -> tuple[Array, Array]:
+        """Return the vectors from the nearest points to the (n, 3) points, and their triangles."""
+        if len(x) == 0:
+            return x.copy(), np.zeros(0, np.intp)
+        local = self._inward(finite(x, "x"))
+        _, triangle, point = self.tree.squared_distance(*self.mesh, local)
+        local -= point.reshape(-1, 3)
+        local *= self.scale
+        return local, triangle.reshape(-1)
+
+    def first_hit(self, x: Array, direction: Array) -> Array:
+        """Return the first triangle on the ray from each point, or -1."""
+        # libigl skips triangles whose area times the direction's length is below a fixed epsilon.
+        rays = np.tile(1e12 * direction, (len(x), 1))
+        hit: Array = self.tree.intersect_ray_first(*self.mesh, self._inward(x), rays)[0]
+        return hit.reshape(-1)
+
+
+class Skin(Frozen, Domain):
+    """Takes the mesh on trust; `Mesh` checks and repairs it first."""
+
+    _vertices: Array
+    _triangles: Array
+
+    def __init__(self, vertices: Array, triangles: Array) -> None:
+        used, renumbered = np.unique(
+            triangles[~is_sliver(vertices, triangles)], return_inverse=True
+        )
+        vertices = vertices[used]
+        self._set(
+            dim=3,
+            bounds=corners((vertices.min(axis=0), vertices.max(axis=0)), 3),
+            _vertices=vertices,
+            _triangles=renumbered.reshape(-1, 3).astype(np.int32),
+        )
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return Tree(self._vertices, self._triangles)
+
+    @cached_property
+    def _normals(self) -> Array:
+        area = area_vectors(self._vertices, self._triangles)
+        normals: Array = area / norm(area)[:, None]
+        return normals
+
+    @cached_property
+    def _sure(self) -> Array:
+        """The cosine to a triangle's normal above which that normal tells the side of a point.
+
+        Amid gentle folds it always does. At a sharp one, only straight above the triangle.
+        """
+        total = np.zeros_like(self._vertices)
+        np.add.at(total, self._triangles, self._normals[:, None])
+        askew = dot(total[self._triangles], self._normals[:, None])
+        sharp = np.zeros(len(total), bool)
+        sharp[self._triangles[askew <= 0.8 * norm(total)[self._triangles]]] = True
+        return np.where(sharp[self._triangles].any(axis=1), 1 - 1e-9, 0.3)
+
+    @pointwise
+    def distance(self, x: Array) -> Array:
+        """Return the exact signed distance, shape (...), of points of shape (..., 3)."""
+        gap, triangle = self._tree.nearest(x)
+        distance, side = norm(gap), dot(gap, self._normals.take(triangle, axis=0))
+        doubt = np.flatnonzero(np.abs(side) < self._sure.take(triangle) * distance - self._roundoff)
+        if len(doubt):
+            direction = scattered(1, 3)[0]
+            hit = self._tree.first_hit(pick(x, doubt), direction)
+            side[doubt] = np.where(hit < 0, 1, -dot(self._normals[hit], direction))
+        signed: Array = np.copysign(distance, side)
+        return signed
+
+    @pointwise
+    def closest(self, x: Array) -> Closest:
+        """Return the nearest wall points, with normals and faces; see `Domain.closest`."""
+        gap, triangle = self._tree.nearest(x)
+        normal = self._normals.take(triangle, axis=0)
+        return Closest(np.asfortranarray(x - gap), np.asfortranarray(normal), 0 * triangle)
+
+    @cached_property
+    def _far_field(self) -> FarField:
+        return FarField(self.distance, self._box)
+
+    def _bound(self, x: Array) -> Array:
+        return self._far_field(x)
+
+    @cached_property
+    def _detail(self) -> float:
+        # The girth of a wire or a bore is a few of its facets' short edges.
+        edges = norm(
+            self._vertices[self._triangles] - self._vertices[self._triangles[:, [1, 2, 0]]]
+        )
+        thinnest = float(np.min(self._box[1] - self._box[0]))
+        return float(np.clip(4 * np.quantile(edges, 0.01), 1e-3 * thinnest, thinnest))
+
+    @property
+    def _cost(self) -> float:
+        return 15 * float(len(self._triangles)) ** 0.25
+
+    @cached_property
+    def _surfaces(self) -> Surfaces:
+        return Surfaces.planes(self._vertices[self._triangles[:, 0]], self._normals)
+
+    def _distance_to(self, patches: Array) -> Distance:
+        if not patches.any():
+            return nowhere
+        tree = Tree(self._vertices, self._triangles[patches])
+        return lambda x: norm(tree.nearest(x)[0])

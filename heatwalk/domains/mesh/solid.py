@@ -1,0 +1,106 @@
+"""The `Mesh` domain."""
+
+import operator
+import os
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk._checks import Array, brief, finite, floats, number
+from heatwalk.domains.base import Domain
+from heatwalk.domains.mesh.extra import need
+from heatwalk.domains.mesh.read import read
+from heatwalk.domains.mesh.repair import bodies, close
+from heatwalk.domains.mesh.skin import Skin
+from heatwalk.domains.project import probe_length
+from heatwalk.domains.transform import Wrapper
+
+
+class Mesh(Wrapper):
+    """The solid within a closed triangle mesh, with the one face "wall". It needs the extra `mesh`.
+
+    Vertices are welded, doubled and zero-area triangles dropped, and normals turned outward. A
+    surface within another is a cavity; bodies that touch or overlap are joined.
+
+    Parameters
+    ----------
+    vertices : array_like, shape (v, 3)
+    triangles : array_like of int, shape (m, 3)
+        Indices into `vertices`, in either winding.
+    """
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
+        need("igl")
+        points, corners = floats(vertices, "vertices"), floats(triangles, "triangles")
+        if corners.size == 0:
+            raise ValueError("the mesh is empty: it has no triangles")
+        for name, array in (("vertices", points), ("triangles", corners)):
+            if finite(array, name).ndim != 2 or array.shape[1] != 3:
+                raise ValueError(f"{name} must have shape (m, 3), got shape {array.shape}")
+        if (bad := (corners % 1 != 0) | (corners < 0) | (corners >= len(points))).any():
+            raise ValueError(
+                f"triangles must hold whole numbers from 0 to {len(points) - 1}, "
+                f"got {corners[bad][0]:g}"
+            )
+        try:
+            points, closed = close(points, corners.astype(np.int64))
+            self._wrap(_assemble(points, bodies(points, closed)))
+        except ValueError as error:
+            raise ValueError(f"the mesh is no solid, as {error}") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], scale: float = 1.0) -> "Mesh":
+        """Read an STL, OBJ, PLY or OFF file.
+
+        Parameters
+        ----------
+        path : str or path
+        scale : float
+            Multiplies the coordinates: 0.001 turns millimetres into metres.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be a file name, got {brief(path)}")
+        scale = number(scale, "scale", sign="positive")
+        try:
+            vertices, triangles = read(Path(path).expanduser())
+            return cls(vertices * scale, triangles)
+        except ValueError as error:
+            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
+
+
+def _assemble(vertices: Array, surfaces: list[Array]) -> Domain:
+    """Work out which surfaces are cavities, and which bodies touch."""
+    skins = [Skin(vertices, triangles) for triangles in surfaces]
+    if len(skins) == 1:
+        return skins[0]
+    lo, hi = np.array([skin._box for skin in skins]).transpose(1, 0, 2)
+    slack = max(probe_length(skin) for skin in skins)
+    within: list[list[int]] = [[] for _ in skins]
+    touching = False
+    for i, skin in enumerate(skins):
+        corners = skin._vertices[skin._triangles]
+        probes = np.r_[skin._vertices, corners.mean(axis=1), (corners[:, 0] + corners[:, 1]) / 2]
+        near = ((lo <= hi[i] + slack) & (hi >= lo[i] - slack)).all(axis=1)
+        for j in np.flatnonzero(near & (np.arange(len(skins)) != i)):
+            # Bars that cross need have no corner in one another, so the overlap is sampled too.
+            spread = np.random.default_rng(0).uniform(size=(2000, 3))
+            low, high = np.maximum(lo[i], lo[j]), np.minimum(hi[i], hi[j])
+            spots = skin._nearest(low + spread * (high - low)).point
+            depth = skins[j].distance(np.r_[probes[:: len(probes) // 20_000 + 1], spots])
+            if (depth < -slack).all():
+                within[i].append(int(j))
+            touching |= bool((depth < slack).any() and (depth >= -slack).any())
+    cavity = [len(outer) % 2 == 1 for outer in within]
+    faces = [each[:, ::-1] if flip else each for each, flip in zip(surfaces, cavity, strict=True)]
+    if not touching:
+        return Skin(vertices, np.concatenate(faces))
+    solids: list[Domain] = []
+    for i in np.flatnonzero(np.logical_not(cavity)):
+        holes = [
+            j for j, outer in enumerate(within) if i in outer and len(outer) == len(within[i]) + 1
+        ]
+        solids.append(reduce(operator.sub, [skins[j] for j in (i, *holes)]))
+    joined: Domain = reduce(operator.or_, solids)
+    return joined
