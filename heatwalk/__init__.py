@@ -1,5 +1,7 @@
 """The heat equation at chosen points of any shape, by a random walk on heat balls."""
 
+from heatwalk import analysis, paper
+from heatwalk.analysis.shapes import slice_grid
 from heatwalk.domains.base import Domain
 from heatwalk.domains.mesh import Mesh
 from heatwalk.domains.polygon import Polygon
@@ -33,7 +35,10 @@ __all__ = [
     "Solution",
     "SphereRule",
     "Walks",
+    "analysis",
+    "paper",
     "refine",
+    "slice_grid",
     "solve",
     "walk",
 ]

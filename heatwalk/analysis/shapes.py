@@ -1,0 +1,113 @@
+"""Slices through a domain, and pictures of them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from heatwalk._checks import Array, count, number
+from heatwalk.analysis.plots import axes, style
+from heatwalk.domains.base import Domain, check_domain
+from heatwalk.domains.primitives import axis_name
+from heatwalk.domains.project import probe_length
+from heatwalk.estimate.chunks import check_memory
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
+    """Return the axes that run in a slice, and one point of it."""
+    dim, (lo, hi) = check_domain(domain).dim, domain._box
+    index = {f"x{i}": i for i in range(dim)} | {axis_name(i): i for i in range(dim)}
+    origin = (lo + hi) / 2
+    for name, value in at.items():
+        if name not in index:
+            names = ", ".join(axis_name(i) for i in range(dim))
+            raise TypeError(f"unknown argument {name!r}; a slice is placed by any of {names}")
+        i = index[name]
+        origin[i] = number(value, name)
+        if not lo[i] <= origin[i] <= hi[i]:
+            raise ValueError(f"{name} must lie from {lo[i]:g} to {hi[i]:g}, got {value}")
+    free = [i for i in range(dim) if i not in {index[name] for name in at}][:2]
+    if not free:
+        raise ValueError(f"a slice needs a free coordinate, but {', '.join(at)} fix them all")
+    return free, origin
+
+
+def _grid(domain: Domain, free: list[int], origin: Array, resolution: int, pad: int = 0) -> Array:
+    lo, hi = (corner[free] for corner in domain._box)
+    cells = np.maximum(
+        count(resolution, "resolution") * (hi - lo) / np.max(hi - lo), resolution / 8
+    )
+    check_memory(np.prod(cells) * 24.0 * domain.dim, "this grid", "lower resolution")
+    lines = [
+        a + (b - a) * (np.arange(-pad, m + pad) + 0.5) / m
+        for a, b, m in zip(lo, hi, np.maximum(cells.round(), 2), strict=True)
+    ]
+    grid = np.tile(origin, (*map(len, lines[::-1]), 1))
+    grid[..., free] = np.stack(np.meshgrid(*lines), axis=-1)
+    return grid
+
+
+def slice_grid(domain: Domain, resolution: int = 50, **at: float) -> Array:
+    """Return the points of a slice, for a map: ``solve(..., grid, t, outside="nan").plot()``.
+
+    Parameters
+    ----------
+    domain : Domain
+    resolution : int
+        The number of points along the longer side.
+    **at : float
+        Coordinates to hold, such as ``z=0.005``. The first two others run over the bounds, and
+        any more are held at their middle.
+
+    Returns
+    -------
+    ndarray, shape (rows, columns, d)
+        Or (m, d) if only one coordinate runs.
+    """
+    return _grid(domain, *_plane(domain, at), resolution)
+
+
+def held(origin: Array, free: list[int]) -> str:
+    """Describe the coordinates that a slice holds."""
+    names = [f"{axis_name(i)} = {v:.4g}" for i, v in enumerate(origin) if i not in free]
+    return ", ".join(names if len(names) <= 4 else [*names[:3], "..."])
+
+
+def plot_domain(
+    domain: Domain, ax: "Axes | None" = None, *, resolution: int = 400, **at: float
+) -> "Axes":
+    """Draw a slice with its faces; see `Domain.plot`."""
+    from contourpy import contour_generator
+    from matplotlib.collections import LineCollection
+
+    free, origin = _plane(domain, at)
+    grid = _grid(domain, free, origin, resolution, pad=2)
+    if len(free) == 1:  # A line is drawn as a band.
+        grid = np.stack([grid, grid])
+    # The shift keeps a slice that lies in a face from being all wall.
+    value = domain._bound(np.asfortranarray(grid.reshape(-1, domain.dim))) - probe_length(domain)
+    if value.min() >= 0:
+        raise ValueError(f"the slice at {held(origin, free)} misses the shape; place it elsewhere")
+    ax, value = axes(ax), value.reshape(grid.shape[:2])
+    across = grid[0, :, free[0]]
+    up = grid[:, 0, free[1]] if len(free) == 2 else np.ptp(across) * np.array([0, 0.1])
+    ax.contourf(across, up, value, [value.min(), 0], colors=["0.92"])
+    lines = [np.asarray(line) for line in contour_generator(across, up, value).lines(0)]
+    segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
+    middles = np.tile(origin, (len(segments), 1))
+    middles[:, free] = segments.mean(axis=1)[:, : len(free)]
+    face = domain._nearest(np.asfortranarray(middles)).face
+    for i, each in enumerate(np.unique(face)):
+        drawn = LineCollection(list(segments[face == each]), colors=style(i)[0], capstyle="round")
+        # Beyond seven faces the colours repeat, in thinner lines.
+        drawn.set(label=domain.faces[each], linewidth=(2.5, 1.0)[i // 7 % 2])
+        ax.add_collection(drawn)
+    if len(ax.collections) <= 22:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
+    ax.use_sticky_edges = False
+    ax.margins(0.03)
+    ax.set(xlabel=axis_name(free[0]), aspect="equal", title=held(origin, free))
+    ax.set(**({"ylabel": axis_name(free[1])} if len(free) == 2 else {"yticks": []}))
+    return ax

@@ -1,0 +1,163 @@
+"""Studies of a problem or of its walks, as plain arrays with standard errors.
+
+Keyword `options` go to `solve` or `walk`: `n`, `rule`, `rng` and so on.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk._checks import Array, count, finite, floats, norm, points, vector
+from heatwalk.domains.base import Domain
+from heatwalk.engine.rules import PaperRule
+from heatwalk.estimate.solve import solve
+from heatwalk.estimate.walks import Walks, walk
+from heatwalk.problem import Problem
+
+
+class Curve(NamedTuple):
+    """Estimates `mean` ± `stderr` against `x`, all of shape (m,), with the names of the axes."""
+
+    x: Array
+    mean: Array
+    stderr: Array
+    xlabel: str
+    ylabel: str
+
+
+class Histogram(NamedTuple):
+    """The `share` ± `stderr` of the values, shape (m,), between `edges`, shape (m + 1,)."""
+
+    edges: Array
+    share: Array
+    stderr: Array
+    label: str
+
+
+class Line(NamedTuple):
+    """A fitted straight line."""
+
+    slope: float
+    intercept: float
+    slope_stderr: float
+
+
+def _seeded(options: dict[str, Any]) -> dict[str, Any]:
+    """Return options whose one generator gives each run other random numbers."""
+    return {"n": 10_000} | options | {"rng": np.random.default_rng(options.get("rng"))}
+
+
+def _curve(x: ArrayLike, samples: Iterable[Array], xlabel: str, ylabel: str) -> Curve:
+    rows = [(s.mean(), s.std(ddof=1) / np.sqrt(s.size)) for s in samples]
+    mean, stderr = np.reshape(rows, (-1, 2)).T
+    return Curve(np.asarray(x), mean, stderr, xlabel, ylabel)
+
+
+def _share_error(share: Array, n: int) -> Array:
+    error: Array = np.sqrt(share * (1 - share) / n)
+    return error
+
+
+def temperature_curve(problem: Problem, x: ArrayLike, t: ArrayLike, **options: Any) -> Curve:
+    """Return u at one point `x`, shape (d,), against the times `t`, shape (m,)."""
+    times = vector(t, "t")
+    u = solve(problem, vector(x, "x", problem.domain.dim), times, **options)
+    return Curve(times, u.mean, u.stderr, "time t", "temperature u")
+
+
+def histogram(values: ArrayLike, bins: int = 40, label: str = "value") -> Histogram:
+    """Return the histogram of `problem.payoff(walks)`, `walks.steps`, or any other values.
+
+    There are at most `bins` bars. Those of integers are centred on them.
+    """
+    data, bins = finite(floats(values, "values"), "values").ravel(), count(bins, "bins")
+    if data.size == 0:
+        raise ValueError("values must hold at least one value, got none")
+    low, high = data.min(), data.max()
+    if np.asarray(values).dtype.kind in "iu":
+        width = np.ceil((high - low + 1) / bins)
+        edges = low - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
+    elif high - low <= 1e-12 * abs(high):
+        edges = low + (abs(low) or 1.0) * np.array([-0.01, 0.01])
+    else:
+        edges = np.linspace(low, high, bins + 1)
+    share = np.histogram(data, edges)[0] / data.size
+    return Histogram(edges, share, _share_error(share, data.size), label)
+
+
+def wall_share(domain: Domain, x: ArrayLike, t: ArrayLike, **options: Any) -> Curve:
+    """Return the share of the walks from `x` that the wall stops, against the times `t`."""
+    times = vector(t, "t")
+    walks = walk(domain, vector(x, "x", domain.dim), times, **_seeded(options))
+    return _curve(times, walks.hit_wall, "time t", "share of walks stopped by the wall")
+
+
+def steps_against_epsilon(
+    domain: Domain, x: ArrayLike, t: float, epsilons: ArrayLike, **options: Any
+) -> Curve:
+    """Return the mean number of steps from `x` under `PaperRule`, against its ε."""
+    values, options, x = vector(epsilons, "epsilons"), _seeded(options), vector(x, "x", domain.dim)
+    steps = (walk(domain, x, t, rule=PaperRule(e), **options).steps for e in values)
+    return _curve(values, steps, "ε", "mean number of steps")
+
+
+def steps_against_start(domain: Domain, x: ArrayLike, t: float, **options: Any) -> Curve:
+    """Return the mean number of steps against the distance along the points `x`, shape (m, d)."""
+    line = points(x, "x", domain.dim).reshape(-1, domain.dim)
+    along = np.cumsum(norm(np.diff(line, axis=0, prepend=line[:1])))
+    steps = walk(domain, line, t, **_seeded(options)).steps
+    return _curve(along, steps, "distance along the starts", "mean number of steps")
+
+
+def steps_against_dimension(
+    case: Callable[[int], tuple[Domain, ArrayLike]], dims: Iterable[int], t: float, **options: Any
+) -> Curve:
+    """Return the mean number of steps against d; `case(d)` gives the domain and the start."""
+    dims, options = list(dims), _seeded(options)
+    steps = (walk(*case(d), t, **options).steps for d in dims)
+    return _curve(dims, steps, "dimension d", "mean number of steps")
+
+
+def bias_against_epsilon(
+    problem: Problem, x: ArrayLike, t: float, epsilons: ArrayLike, exact: float, **options: Any
+) -> Curve:
+    """Return the estimate under `PaperRule` less the `exact` value, against √ε."""
+    values, options = vector(epsilons, "epsilons"), _seeded(options)
+    x = vector(x, "x", problem.domain.dim)
+    runs = [solve(problem, x, t, rule=PaperRule(e), **options) for e in values]
+    mean, stderr = np.array([(u.mean, u.stderr) for u in runs]).T
+    return Curve(np.sqrt(values), mean - exact, stderr, "√ε", "bias")
+
+
+def exit_time_law(walks: Walks, t: ArrayLike | None = None) -> Curve:
+    """Return the chance of having left by the times `t`; by default 100 that span the law."""
+    exits = np.sort(walks.elapsed[walks.hit_wall])
+    # Beyond the time that the walks were allowed, nothing is known.
+    horizon = walks.elapsed[~walks.hit_wall].min(initial=np.inf)
+    if t is None:
+        t = np.linspace(0, horizon if horizon < np.inf else np.quantile(exits, 0.995), 100)
+    if (times := vector(t, "t")).max() > horizon:
+        raise ValueError(f"t must not pass {horizon:g}, where the walks end; got {times.max():g}")
+    share = np.searchsorted(exits, times, "right") / len(walks)
+    return Curve(times, share, _share_error(share, len(walks)), "time t", "P(exit by t)")
+
+
+def exit_faces(walks: Walks) -> Curve:
+    """Return the share of the walks that leave by each face; `x` holds the names."""
+    share = np.bincount(walks.face[walks.hit_wall], minlength=len(walks.faces)) / len(walks)
+    error = _share_error(share, len(walks))
+    return Curve(np.array(walks.faces), share, error, "face", "share of walks")
+
+
+def fit_line(x: ArrayLike, y: ArrayLike, stderr: ArrayLike) -> Line:
+    """Return the `slope`, `intercept` and `slope_stderr` of a weighted least-squares line."""
+    xs = vector(x, "x")
+    ys, errors = vector(y, "y", len(xs)), vector(stderr, "stderr", len(xs))
+    if np.ptp(xs) == 0 or errors.min() <= 0:
+        raise ValueError("a line needs two different x, and every stderr must be positive")
+    weights = errors**-2 / np.sum(errors**-2)
+    offset = xs - weights @ xs
+    slope = (weights * offset) @ ys / (weights @ offset**2)
+    return Line(slope, weights @ (ys - slope * xs), np.sum((offset / errors) ** 2) ** -0.5)
