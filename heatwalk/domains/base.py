@@ -20,8 +20,8 @@ from heatwalk._checks import (
     vector,
     without_caches,
 )
-from heatwalk.domains.project import project
-from heatwalk.domains.surfaces import Surfaces
+from heatwalk.domains.project import probe_length, project
+from heatwalk.domains.surfaces import Surfaces, distinct
 from heatwalk.formula import one_per_point
 
 if TYPE_CHECKING:
@@ -286,8 +286,23 @@ class Domain(ABC):
         """Return a signed bound that holds along paths that cross none of these patches."""
         if not patches.any():
             return self._bound
-        rest = self._distance_to(~patches)
-        return lambda x: np.copysign(rest(x), self._bound(x))
+        rest, seams = self._distance_to(~patches), self._surfaces.take(patches)
+        keys = seams.keys(self._box[0], self._size)[0]
+        outer = [
+            row for row in distinct(keys, probe_length(self) / 4)[0] if self._is_behind(seams, row)
+        ]
+
+        def distance(x: Array) -> Array:
+            result: Array = np.copysign(rest(x), self._bound(x))
+            for row in outer:  # Beyond these the shape has nothing at all.
+                result[seams.height(row, x) > 0] = np.inf
+            return result
+
+        return distance
+
+    def _is_behind(self, surfaces: Surfaces, row: int) -> bool:
+        """Tell whether the whole shape lies behind one of its own surfaces."""
+        return False
 
     def _distance_to_faces(self, faces: Array) -> Distance:
         """Return a bound on the unsigned distance to the faces under a mask."""

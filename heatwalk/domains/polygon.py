@@ -10,6 +10,7 @@ from heatwalk._checks import Array, Frozen, dot, finite, floats, norm, pick, ran
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
 from heatwalk.domains.grid import FarField
 from heatwalk.domains.segments import SegmentTree
+from heatwalk.domains.project import probe_length
 from heatwalk.domains.surfaces import Surfaces
 
 
@@ -155,7 +156,7 @@ class Polygon(Frozen, Domain):
         return FarField(self.distance, self._box)
 
     def _bound(self, x: Array) -> Array:
-        return self._far_field(x)
+        return self._far_field(x) if self._tree.levels else self._locate(x)[0]
 
     @cached_property
     def _detail(self) -> float:
@@ -168,6 +169,9 @@ class Polygon(Frozen, Domain):
     @cached_property
     def _surfaces(self) -> Surfaces:
         return Surfaces.planes(self._start, self._normals)
+
+    def _is_behind(self, surfaces: Surfaces, row: int) -> bool:
+        return bool(surfaces.height(row, self._start).max() <= probe_length(self) / 4)
 
     def _distance_to(self, patches: Array) -> Distance:
         if not patches.any():

@@ -49,6 +49,9 @@ class _Convex(Frozen, Domain):
 
         return distance
 
+    def _is_behind(self, surfaces: Surfaces, row: int) -> bool:
+        return True
+
     def _distance_to_faces(self, faces: Array) -> Distance:
         return self._distance_to(faces) if faces.any() else nowhere
 

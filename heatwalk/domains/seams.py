@@ -68,7 +68,10 @@ class Bridge:
         heights, index = self._heights(x), np.arange(len(x))
         foot, normals = x, np.empty((len(x), 0, self.dim))
         for level in range(min(self.dim, len(heights), 3)):
-            hemmed = np.flatnonzero(heights.min(axis=0) <= np.abs(best[index]) + 3 * self.nudge)
+            # The factor allows for parts that give only half their distance.
+            hemmed = np.flatnonzero(
+                heights.min(axis=0) <= 2.1 * np.abs(best[index]) + 3 * self.nudge
+            )
             if len(hemmed) == 0:
                 return
             index, heights = index[hemmed], heights.take(hemmed, axis=1)

@@ -37,9 +37,9 @@ def _gaussians(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, A
     own, shared = whole * n, odd * ((n + 1) // 2)
     pairs = own + shared
     raw = bits.random_raw((3 * pairs + 2 * n + 3) // 4)
-    # Random bits are the largest cost, and 16 do for an angle: 65,536 even points of a circle
-    # average every polynomial of lower degree exactly.
-    angle = raw.view(np.int16)[2 * (pairs + n) :][:pairs].astype(_F32)
+    # Random bits are the largest cost, and 15 do for an angle: 32,768 even points of a circle
+    # average every polynomial of lower degree exactly. Odd ones keep off the axes.
+    angle = (raw.view(np.int16)[2 * (pairs + n) :][:pairs] | np.int16(1)).astype(_F32)
     angle *= _F32(math.pi / 2**15)
     words = raw.view(np.int32)[: pairs + n]
     words |= _NEGATIVE_ODD  # Never zero, so the logarithm is finite.

@@ -12,13 +12,11 @@ import numpy as np
 from heatwalk._checks import Array
 from heatwalk.engine.outcome import Outcome
 from heatwalk.engine.rules import PaperRule
-from heatwalk.estimate.polynomials import basis_size, heat_polynomials
+from heatwalk.estimate.polynomials import basis_size, evaluate, heat_polynomials
 
 FOLDS = 4
 _DEGREES = (0, 1, 2, 3, 4, 6, 8, 10)
 _MOST_TERMS, _WALKS_PER_TERM = 300, 24
-# Costs in units of one step in a box: of a term, and of correcting a value at all.
-_TERM_COST, _FIXED_COST = 0.04, 1.0
 
 
 class Sample(NamedTuple):
@@ -56,18 +54,11 @@ class Control:
     degree: int
     coefficients: Array  # (terms, times)
 
-    def _basis(self, x: Array, s: Array) -> Array:
-        y = (x - self.center[:, None, None]) / self.scale
-        return heat_polynomials(y, s / self.scale**2, self.degree)
+    def _scaled(self, x: Array, s: Array) -> tuple[Array, Array, int]:
+        return (x - self.center[:, None, None]) / self.scale, s / self.scale**2, self.degree
 
     def _evaluate(self, x: Array, s: Array) -> Array:
-        result = np.empty(s.shape)
-        width = max(16, 300_000 // self.coefficients.size)
-        for first in range(0, s.shape[1], width):
-            part = slice(first, first + width)
-            basis = self._basis(x[..., part], s[:, part])
-            result[:, part] = np.einsum("pk,pkn->kn", self.coefficients, basis)
-        return result
+        return evaluate(self.coefficients, *self._scaled(x, s))
 
     def correct(self, sample: Sample, starts: Array) -> Array:
         """Return the values less h(stop) − h(start); `starts` are the (m, d) points of `origin`."""
@@ -77,6 +68,11 @@ class Control:
         expected = np.repeat(expected, np.diff(first, append=len(sample.origin)), axis=1)
         corrected: Array = sample.values - (self._evaluate(sample.x, sample.s) - expected)
         return corrected
+
+
+def cost(terms: Array | int) -> Array:
+    """Return the cost of correcting one value, in units of one step in a box."""
+    return np.where(np.greater(terms, 1), 1.5 + 0.06 * terms, 0)
 
 
 def degrees(dim: int, walks: int, highest: int) -> list[int]:
@@ -93,7 +89,7 @@ def fit(
     dim, columns, _ = sample.x.shape
     center = starts[np.unique(sample.origin)].mean(axis=0)
     sizes = np.array([basis_size(dim, degree) for degree in able])
-    costs = walk_cost + columns * (_FIXED_COST + _TERM_COST * sizes) * (sizes > 1)
+    costs = walk_cost + columns * cost(sizes)
     folds = [sample.take(slice(i, None, FOLDS)) for i in range(FOLDS)]
     # A few unusual walks say nothing about how to correct the rest.
     deviation = (sample.values - sample.values.mean(axis=1, keepdims=True)) ** 2
@@ -144,7 +140,7 @@ def _gram(frame: Control, fold: Sample) -> Array:
     first = np.flatnonzero(np.diff(fold.origin, prepend=-1))
     counts, grams = np.diff(first, append=len(fold.origin)), []
     for k, values in enumerate(fold.values):
-        rows = frame._basis(fold.x[:, k : k + 1], fold.s[k : k + 1])[:, 0]
+        rows = heat_polynomials(*frame._scaled(fold.x[:, k : k + 1], fold.s[k : k + 1]))[:, 0]
         rows[0] = values
         means = np.add.reduceat(rows, first, axis=1) / counts
         rows -= means if len(first) == 1 else np.repeat(means, counts, axis=1)

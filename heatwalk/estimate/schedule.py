@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatwalk._checks import Array
+from heatwalk.estimate.controls import cost
 from heatwalk.estimate.run import Run
 from heatwalk.estimate.solution import quantile
 
@@ -14,7 +15,7 @@ _PILOT, _LARGEST_PILOT = 4096, 65_536
 _LEAST_TO_STOP = 400
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # Steps in a box that take about a second. A clock would make results differ between runs.
-_DEFAULT_WORK = 4e7
+_DEFAULT_WORK = 3e7
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,9 @@ def _first_goal(run: Run, target: Target) -> Array:
 
 def _affordable(run: Run) -> Array:
     done = run.moments.n
-    n = _DEFAULT_WORK / (run.walk_cost(run.moments.steps.sum() / done.sum()) * len(done))
+    terms = max((control.coefficients.shape[0] for control in run.controls.values()), default=0)
+    each = run.walk_cost(run.moments.steps.sum() / done.sum()) + run.request.columns * cost(terms)
+    n = _DEFAULT_WORK / (1.3 * each * len(done))  # A finer shell adds steps.
     # A finer wall step comes with more walks, and makes each cost more.
     n = n if run.problem._fixed.all() else done.min() * (n / done.min()) ** (2 / 3)
     return np.full(len(done), max(int(float(f"{n:.1g}")), done.max()))

@@ -8,6 +8,7 @@ from heatwalk._checks import Array, Frozen, dot, finite, norm, pick
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
 from heatwalk.domains.grid import FarField
 from heatwalk.domains.mesh.extra import need
+from heatwalk.domains.project import probe_length
 from heatwalk.domains.surfaces import Surfaces, scattered
 
 
@@ -142,6 +143,9 @@ class Skin(Frozen, Domain):
     @cached_property
     def _surfaces(self) -> Surfaces:
         return Surfaces.planes(self._vertices[self._triangles[:, 0]], self._normals)
+
+    def _is_behind(self, surfaces: Surfaces, row: int) -> bool:
+        return bool(surfaces.height(row, self._vertices).max() <= probe_length(self) / 4)
 
     def _distance_to(self, patches: Array) -> Distance:
         if not patches.any():

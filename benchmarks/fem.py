@@ -1,0 +1,42 @@
+"""Finite-element answers by scikit-fem, to compare with."""
+
+import numpy as np
+import skfem
+from scipy.sparse.linalg import splu
+from skfem.models import laplace, mass, unit_load
+
+
+def l_shape(points, refinements=6):
+    """Solve −Δu = 1, u = 0 on the wall, in [−1, 1]² without its upper right quarter."""
+    basis = skfem.Basis(skfem.MeshTri.init_lshaped().refined(refinements), skfem.ElementTriP2())
+    system = skfem.condense(laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs())
+    return basis.probes(np.transpose(points).astype(float)) @ skfem.solve(*system)
+
+
+def march(capacity, stiffness, load, u, t, steps):
+    """Return u(t) for capacity·u' + stiffness·u = load(t), by backward differences of order 2."""
+    dt = t / steps
+    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    solve = splu((1.5 * capacity + dt * stiffness).tocsc(), diag_pivot_thresh=0, **options).solve
+    # One backward Euler step of 2dt/3 has the same matrix; extrapolated, it starts the scheme.
+    before, u = u, 1.5 * solve(1.5 * capacity @ u + dt * load(2 * dt / 3)) - 0.5 * u
+    for step in range(2, steps + 1):
+        before, u = u, solve(capacity @ (2 * u - 0.5 * before) + dt * load(step * dt))
+    return u
+
+
+def cooled_part(mesh, element, material, h, flux, heated, probes, times, steps=40):
+    """Return the rise above the ambient, (times, probes), with a flux on the `heated` facets."""
+    basis = skfem.Basis(mesh, element)
+    base = mesh.facets_satisfying(heated, boundaries_only=True)
+    cooled = skfem.FacetBasis(mesh, element, facets=np.setdiff1d(mesh.boundary_facets(), base))
+    stiffness = material.conductivity * laplace.assemble(basis) + h * mass.assemble(cooled)
+    capacity = material.density * material.specific_heat * mass.assemble(basis)
+    load = flux * unit_load.assemble(skfem.FacetBasis(mesh, element, facets=base))
+    fields = [
+        march(capacity, stiffness, lambda _: load, basis.zeros(), t, steps)
+        if np.isfinite(t)
+        else skfem.solve(stiffness, load)
+        for t in times
+    ]
+    return np.array(fields) @ basis.probes(np.transpose(probes).astype(float)).T

@@ -1,0 +1,151 @@
+"""Control variates, tolerances, and error bars that hold."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import heatwalk as hw
+from heatwalk.estimate.polynomials import evaluate, heat_polynomials
+from heatwalk.estimate.solution import quantile
+from tests.helpers import CENTER, agrees
+
+CUBE, HALF, START = hw.paper.cube(), hw.paper.half_ball(), [0.5, 0, 0]
+
+
+def both(*args, **options):
+    return [hw.solve(*args, control_variates=on, rng=0, **options) for on in (True, False)]
+
+
+@pytest.mark.parametrize("d", [1, 2, 4])
+def test_fast_evaluation_matches_the_basis(d):
+    rng = np.random.default_rng(0)
+    y, s = rng.normal(size=(d, 3, 5000)), rng.random((3, 5000))
+    basis = heat_polynomials(y, s, 4)
+    c = rng.normal(size=(len(basis), 3))
+    np.testing.assert_allclose(evaluate(c, y, s, 4), np.einsum("pk,pkn->kn", c, basis), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("problem", "x", "t", "exact", "slack"),
+    [(HALF, START, 1, 1.46009, 3e-5), (CUBE, CENTER, 0.05, 0.0038998, 0)],
+)
+def test_controls_cut_the_noise(problem, x, t, exact, slack):
+    cut, plain = both(problem, x, t, n=50_000)
+    agrees(cut, exact, within=plain.stderr / 10, slack=slack)
+    assert cut.n == plain.n == 50_000
+
+
+def test_controls_add_no_bias():
+    """Fitting on the walks that are corrected would bias this skewed problem visibly."""
+    problem = hw.Problem(hw.Hypercube(1), boundary=0, initial=1)
+    means = [hw.solve(problem, [0.5], 0.2, n=2000, rng=seed).mean for seed in range(400)]
+    assert stats.ttest_1samp(means, hw.paper.cube_survival(0.2, [0.5])).pvalue > 1e-3
+
+
+def test_controls_keep_the_papers_quantity():
+    cut, plain = both(CUBE, CENTER, 0.05, n=2e5, rule=hw.PaperRule(1e-3))
+    assert abs(cut.mean - plain.mean) < 4 * plain.stderr and cut.mean < 0.0037
+    assert cut.stderr < plain.stderr / 2
+
+
+def test_one_fit_serves_a_map_and_all_its_times():
+    x, t = hw.slice_grid(CUBE.domain, 20), [0.01, 0.03]
+    cut, plain = both(CUBE, x, t, n=100)
+    errors = [np.sqrt(np.mean((u.mean - hw.paper.cube_exact(t, x)) ** 2)) for u in (cut, plain)]
+    assert errors[0] < errors[1] / 4 and np.all(cut.n == 100)
+    assert errors[0] == pytest.approx(np.sqrt(np.mean(cut.stderr**2)), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("problem", "x", "n"),
+    [
+        (HALF, START, 500),
+        (hw.Problem(hw.Hypercube(30), boundary="x", initial="y"), [0.5] * 30, 2500),
+        (hw.Problem(hw.Hypercube(2), boundary=hw.Flux(1), initial="x"), [0.5, 0.5], 5000),
+    ],
+)
+def test_controls_step_aside(problem, x, n):
+    cut, plain = both(problem, x, 0.01, n=n)
+    assert (cut.mean, cut.stderr) == (plain.mean, plain.stderr)
+
+
+def test_controls_do_no_harm_to_noise():
+    cut, plain = both(
+        hw.Problem(hw.Hypercube(2), boundary="sin(999*(x + y))"), [0.5, 0.5], np.inf, n=1e4
+    )
+    assert cut.stderr == pytest.approx(plain.stderr, rel=0.03)
+
+
+def test_walks_go_where_they_are_needed():
+    problem = hw.Problem(hw.Hypercube(1), boundary="x")
+    u = hw.solve(problem, [[0.5], [0.02], [1]], np.inf, atol=2e-3, control_variates=False, rng=0)
+    assert u.converged and np.all(u.interval()[1] - u.mean <= 2e-3)
+    needed = 1.96**2 * np.array([0.25, 0.0196]) / 4e-6
+    assert np.all(u.n[:2] < 1.5 * needed) and u.n[2] < 5000
+    agrees(u, [0.5, 0.02, 1], within=1.1e-3)
+    u = hw.solve(CUBE, CENTER, [0, 0.05, 0.1], rtol=2e-3, rng=0)
+    assert u.converged and np.all(1.96 * u.stderr <= 2e-3 * u.mean)
+
+
+def test_the_shell_shrinks_with_the_tolerance():
+    coarse, fine = (
+        hw.solve(HALF, START, 1, atol=a, control_variates=False, rng=0) for a in (0.03, 0.003)
+    )
+    assert fine.mean_steps > coarse.mean_steps + 4
+
+
+def test_a_run_that_meets_its_cap():
+    with pytest.warns(RuntimeWarning, match="not converged") as caught:
+        u = hw.solve(HALF, START, 1, atol=1e-7, n=7000, rng=0)
+    assert not u.converged and u.n == 7000 and "not converged" in repr(u)
+    assert caught[0].filename == __file__
+    agrees(u, 1.46009, within=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"n": 2e5}, {"atol": 2e-3, "control_variates": False}])
+def test_refine_improves_and_ends_as_solve(options):
+    estimates = list(hw.refine(HALF, START, 1, rng=0, **options))
+    assert len(estimates) >= 3 and np.all(np.diff([u.n for u in estimates]) > 0)
+    assert estimates[-1].stderr < estimates[0].stderr / 3
+    assert estimates[-1].mean == hw.solve(HALF, START, 1, rng=0, **options).mean
+
+
+def test_a_rare_event_has_an_unknown_spread():
+    with pytest.warns(RuntimeWarning, match="spread is unknown for 1 of 2"):
+        u = hw.solve(CUBE, CENTER, [0.05, 1], n=5000, rng=0)
+    assert u.spread_known.tolist() == [True, False] and "spread unknown" in repr(u)
+    assert u.mean[1] == 0 < hw.paper.cube_exact(1, CENTER) < u.interval()[1][1]
+    with pytest.warns(RuntimeWarning, match="not converged.*spread is unknown"):
+        assert not hw.solve(CUBE, CENTER, 1, rtol=0.5, n=20_000, rng=0).converged
+    with pytest.warns(RuntimeWarning, match="spread is unknown"):
+        u = hw.solve(CUBE, CENTER, 1, atol=1e-6, rng=0)
+    assert u.converged and u.n >= 3 * 0.015 / 1e-6
+
+
+def test_a_handful_of_hits_is_no_spread():
+    with pytest.warns(RuntimeWarning, match="spread is unknown"):
+        u = hw.solve(hw.Problem(hw.Hypercube(1), boundary="x"), [2e-4], np.inf, n=10_000, rng=1)
+    assert 0 < u.mean < 5e-4
+
+
+def test_quantiles_are_students():
+    n = np.array([2, 3, 4, 6, 30, 300, 1000])
+    for level in (0.68, 0.95, 0.99):
+        np.testing.assert_allclose(
+            quantile(level, n), stats.t.ppf((1 + level) / 2, n - 1), rtol=0.012
+        )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"n": 300}, {"n": 2500}, {"atol": 4e-4, "control_variates": False}, {"atol": 1e-5}],
+    ids=str,
+)
+def test_intervals_cover(options):
+    """The full study is benchmarks/coverage.py; 400 seeds resolve 95% to ± 1.1%."""
+    problem, exact = hw.paper.cube(2), hw.paper.cube_exact(0.03, [0.3, 0.5])
+    options = options | ({"atol": options["atol"] * 3} if "atol" in options else {})
+    bounds = [
+        hw.solve(problem, [0.3, 0.5], 0.03, rng=seed, **options).interval() for seed in range(400)
+    ]
+    assert 0.915 < np.mean([low <= exact <= high for low, high in bounds]) < 0.985

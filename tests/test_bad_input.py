@@ -1,0 +1,133 @@
+"""Bad input gets an error that names the cause."""
+
+import numpy as np
+import pytest
+
+import heatwalk as hw
+
+SQUARE, MIDDLE, BOUNDS = hw.Hypercube(2), [0.5, 0.5], ([-1, -1], [1, 1])
+
+
+def problem(**changes):
+    return hw.Problem(**{"domain": SQUARE, "boundary": "x", "initial": 0} | changes)
+
+
+def solve(p=None, **changes):
+    return hw.solve(**{"problem": p or problem(), "x": MIDDLE, "t": 0.1, "n": 500} | changes)
+
+
+def on(distance):
+    return solve(problem(domain=hw.Implicit(distance, BOUNDS)), x=[0.3, 0.2], t=np.inf)
+
+
+def insulated(**changes):
+    return problem(**{"boundary": hw.Insulated(), "initial": "x"} | changes)
+
+
+VALUE_ERRORS = {
+    r"x\[1\] = \(1.3, 1.4\) is outside the domain, 0.5 from": lambda: solve(x=[MIDDLE, [1.3, 1.4]]),
+    r"shape \(..., 2\).*got shape \(3,\)": lambda: solve(x=[0.5] * 3),
+    "x must be finite": lambda: solve(x=[0.5, np.nan]),
+    "t must be non-negative.*-1": lambda: solve(t=[1, -1]),
+    "t must be.*nan": lambda: solve(t=np.nan),
+    "n must be a whole number of at least 1, got 0": lambda: solve(n=0),
+    "n must be a whole.*2.5": lambda: solve(n=2.5),
+    "workers must": lambda: solve(workers=0),
+    "atol must": lambda: solve(atol=-1),
+    "atol or rtol must be positive": lambda: solve(rtol=0),
+    "outside must": lambda: solve(outside="skip"),
+    "rng must": lambda: solve(rng=-1),
+    "level must": lambda: solve().interval(95),
+    "needs initial data": lambda: solve(problem(initial=None)),
+    "unknown face 'left'; the faces are 'xmin', 'xmax'": lambda: problem(boundary={"left": 0}),
+    "no condition for 'xmax', 'ymin', 'ymax'": lambda: problem(boundary={"xmin": 0}),
+    r"initial gave NaN at x = \(0\.[0-4]": lambda: solve(problem(initial="sqrt(x - 0.5)")),
+    r"boundary\['xmin'\] gave -inf": lambda: solve(problem(boundary={"xmin": "log(x)", "*": 0})),
+    "limit in time": lambda: solve(problem(boundary="sin(t)"), t=np.inf),
+    "boundary must return shape": lambda: solve(problem(boundary=lambda t, x: x)),
+    "initial must return shape": lambda: solve(problem(initial=lambda x: x[0])),
+    "not both": lambda: problem(diffusivity=1, material=hw.Material(1, 1, 1)),
+    "diffusivity must": lambda: problem(diffusivity=0),
+    "conductivity must": lambda: hw.Material(-1, 1, 1),
+    "decay must": lambda: problem(decay=-1),
+    "velocity must be a vector of dimension 2": lambda: problem(velocity=[1, 0, 0]),
+    "h must not be negative, got -1": lambda: hw.Convection(-1, 0),
+    "h must not be negative.*at x": lambda: solve(problem(boundary=hw.Convection("x - 0.5", 0))),
+    "there is none": lambda: solve(insulated(), t=np.inf),
+    "steady state": lambda: solve(insulated(boundary=hw.Convection("0*x", 1)), t=np.inf),
+    "tiny Biot number": lambda: solve(insulated(boundary=hw.Convection(1e-9, 1)), t=np.inf),
+    "PaperRule does not support.*source": lambda: solve(problem(source=1), rule=hw.PaperRule(1e-6)),
+    "SphereRule does not.*insulated": lambda: solve(insulated(), rule=hw.SphereRule()),
+    "needs t=np.inf": lambda: solve(rule=hw.SphereRule()),
+    "depend on time": lambda: solve(problem(boundary="exp(-t)"), t=np.inf, rule=hw.SphereRule()),
+    "Laplace": lambda: solve(
+        problem(boundary=lambda t, x: 1 / (1 + t)), t=np.inf, rule=hw.SphereRule()
+    ),
+    "epsilon must": lambda: hw.PaperRule(0),
+    "beta must": lambda: hw.SphereRule(beta=1.5),
+    "width must": lambda: hw.ShellRule(width=-1),
+    "might never end": lambda: on(lambda x: -0.001),
+    "would never end": lambda: on("1e-6 * (r - 1)"),
+    "too large near": lambda: on("2 * (r - 1)"),
+    "too large.*beyond the wall": lambda: on("(r - 1) * where(x < 0, 1.5, 1)"),
+    "distance gave NaN": lambda: on("r - 1 + 0*sqrt(x + 0.5)"),
+    "GB of memory.*use solve": lambda: hw.walk(SQUARE, MIDDLE, n=1e10),
+    "GB of memory.*coarser grid": lambda: solve(x=np.broadcast_to(0.5, (10**5, 10**5, 2))),
+    "GB of memory.*resolution": lambda: hw.slice_grid(SQUARE, 10**6),
+    "paths=True": lambda: hw.walk(SQUARE, MIDDLE, n=1).path(0),
+    "Box is empty": lambda: hw.Box([0, 1], [1, 1]),
+    "radius must": lambda: hw.Ball([0, 0], 0),
+    "two different points": lambda: hw.Cylinder([0, 0, 0], [0, 0, 0], 1),
+    "d must": lambda: hw.HalfBall(0),
+    "dimension 2 and 3": lambda: SQUARE | hw.Hypercube(3),
+    "empty: no point": lambda: SQUARE - SQUARE,
+    "empty: no point inside": lambda: hw.Ball([0, 0], 1) & hw.Ball([1.5, 1.5], 1),
+    "empty: the two sides": lambda: SQUARE & SQUARE.translate([1, 0]),
+    "offset must": lambda: SQUARE.translate([1, 2, 3]),
+    "factor must": lambda: SQUARE.scale(-1),
+    "orthogonal": lambda: SQUARE.rotate([[1, 1], [0, 1]]),
+    "only a 2-D shape": lambda: hw.Hypercube(3).extrude(1),
+    "where must be a condition": lambda: SQUARE.tag("a", "x + 1"),
+    "name must": lambda: SQUARE.named("*"),
+    "cross or touch": lambda: hw.Polygon([[0, 0], [2, 2], [2, 0], [0, 1]]),
+    "encloses no area": lambda: hw.Polygon([[0, 0], [1, 1], [2, 2]]),
+    r"holes\[0\] must lie inside": lambda: hw.Polygon(np.eye(3, 2), [np.eye(3, 2) + 5]),
+    "let them overlap": lambda: solve(
+        problem(
+            domain=SQUARE | hw.Implicit("max(abs(x - 1.5), abs(y - 0.5)) - 0.5", ([1, 0], [2, 1]))
+        )
+    ),
+}
+TYPE_ERRORS = {
+    "problem must be a Problem": lambda: solve(SQUARE),
+    "domain must be a Domain": lambda: problem(domain="cube"),
+    "x must be a regular array": lambda: solve(x=[[0.5, 0.5], [0.5]]),
+    "t must be a regular array": lambda: solve(t=None),
+    "n must be": lambda: solve(n="many"),
+    "rule must be": lambda: solve(rule="paper"),
+    "executor must be": lambda: solve(executor=4),
+    "control_variates must be": lambda: solve(control_variates="no"),
+    r"Insulated\(\), Flux\(q\)": lambda: problem(boundary=[0, 1]),
+    "the class Insulated itself": lambda: problem(boundary=hw.Insulated),
+    r"boundary must be a function of \(t, x\)": lambda: problem(boundary=lambda x: 0),
+    r"initial must be a function of \(x\)": lambda: problem(initial=lambda t, x: 0),
+    "initial must return real numbers": lambda: solve(problem(initial=lambda x: None)),
+    "material must be": lambda: problem(material=45),
+}
+
+
+@pytest.mark.parametrize("message", VALUE_ERRORS)
+def test_value_errors(message):
+    with pytest.raises(ValueError, match=message):
+        VALUE_ERRORS[message]()
+
+
+@pytest.mark.parametrize("message", TYPE_ERRORS)
+def test_type_errors(message):
+    with pytest.raises(TypeError, match=message):
+        TYPE_ERRORS[message]()
+
+
+def test_a_tag_that_matches_nothing_warns():
+    with pytest.warns(RuntimeWarning, match="no wall point"):
+        SQUARE.tag("base", "y < -5")

@@ -1,0 +1,110 @@
+"""One step: its law, and the mean value formula behind it."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from heatwalk.engine import law
+from heatwalk.estimate.polynomials import basis_size, heat_polynomials
+from tests.helpers import score
+
+N = 200_001
+
+
+def draw(d, seed=0):
+    """Return R, and the jump in a heat ball of size α = 1."""
+    step = law.heat_ball(np.random.SFC64(seed), d, N)
+    alpha = math.e / (2 * d)
+    return step.duration / alpha, (step.gauss * step.stretch).astype(float) / math.sqrt(alpha), step
+
+
+def psi(d, s):
+    return np.sqrt(s * np.log(s ** (-d / 2)))
+
+
+def paper_cdf(d):
+    s = np.exp(-np.linspace(60, 0, 400_001))
+    density = psi(d, s) ** d / (s * math.gamma(d / 2))
+    cdf = integrate.cumulative_trapezoid(density, s, initial=0)
+    return lambda r: np.interp(r, s, cdf)
+
+
+def printed_sampler(d, rng):
+    uniforms = rng.random((N, d // 2 + 1)).prod(axis=1)
+    return uniforms ** (2 / d) * np.exp(-(1 - 2 / d * (d // 2)) * rng.standard_normal(N) ** 2)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 7, 10])
+def test_duration_has_the_papers_law(d):
+    r = draw(d)[0]
+    assert stats.kstest(r, paper_cdf(d)).pvalue > 1e-3
+    assert stats.ks_2samp(r, printed_sampler(d, np.random.default_rng(1))).pvalue > 1e-3
+    assert score(r.astype(float), (d / (d + 2)) ** ((d + 2) / 2)) < 4
+    # The control: the same tests reject the law of the next dimension.
+    assert stats.kstest(r, paper_cdf(d + 1)).pvalue < 1e-9
+    assert stats.ks_2samp(r, printed_sampler(d + 1, np.random.default_rng(1))).pvalue < 1e-9
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 6, 7])
+def test_jump_is_uniform_on_the_heat_sphere(d):
+    r, jump, step = draw(d)
+    length = np.linalg.norm(jump, axis=0)
+    np.testing.assert_allclose(
+        length, 2 * psi(d, r.astype(float).clip(max=1)), atol=2e-3, rtol=1e-5
+    )
+    assert length.max() <= math.sqrt(2 * d / math.e) * (1 + 1e-6)
+    for row in step.gauss:
+        assert stats.kstest(row * math.sqrt(2), "norm").pvalue > 1e-4
+    if d > 1:
+        direction = jump / length
+        assert score(direction**4, 3 / (d * (d + 2))) < 4
+        assert score(direction[0] * direction[-1], 0) < 4
+        assert score((direction[-1] ** 2 - 1 / d) * r, 0) < 4
+
+
+def test_extreme_bits_give_no_nan():
+    class Stuck:
+        def __init__(self, word):
+            self.random_raw = lambda n: np.full(n, word, np.uint64)
+
+    for word in (0, 2**64 - 1, 0x8000000080000000, 0x7FFFFFFF7FFFFFFF):
+        for d in (1, 2, 3):
+            assert all(np.isfinite(a).all() for a in law.heat_ball(Stuck(word), d, 5))
+
+
+def test_supply_never_repeats_a_step():
+    bits = np.random.SFC64(0)
+    supply = law.Supply(lambda n: law.heat_ball(bits, 3, n), 100)
+    steps = np.concatenate([supply.take(n).gauss[0] for n in (30, 30, 29, 20, 7, 7, 7, 1, 200)])
+    assert len(np.unique(steps)) == len(steps) == 331
+
+
+def test_mean_value_formula_by_quadrature():
+    """Theorem 2.6 in the plane holds for a temperature, and fails for another function."""
+    angle = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+
+    def average(h, t=0.7, x=0.2, y=-0.1, alpha=0.3):
+        def ring(s):
+            radius = 2 * math.sqrt(alpha) * psi(2, s)
+            values = h(t - alpha * s, x + radius * np.cos(angle), y + radius * np.sin(angle))
+            return 2 * np.pi * values.mean() * psi(2, s) ** 2 / s
+
+        return integrate.quad(ring, 0, 1)[0] / (2 * np.pi) - h(t, x, y)
+
+    assert abs(average(lambda t, x, y: np.exp(-5 * t) * np.sin(x + 1) * np.cos(2 * y))) < 1e-8
+    assert abs(average(lambda t, x, y: np.exp(-4 * t) * np.sin(x + 1) * np.cos(2 * y))) > 1e-3
+    # The engine's step samples that very average.
+    r, jump, _ = draw(2)
+    values = np.exp(5 * 0.1 * r) * np.cos(0.1**0.5 * jump[0]) * np.cos(2 * 0.1**0.5 * jump[1])
+    assert score(values, 1) < 4
+
+
+@pytest.mark.parametrize(("d", "degree"), [(1, 6), (2, 5), (3, 4), (5, 3)])
+def test_heat_polynomials_are_independent_martingales(d, degree):
+    r, jump, _ = draw(d, seed=5)
+    start = np.linspace(0.1, 0.4, d)[:, None]
+    basis = heat_polynomials(start + 0.3 * jump, 0.09 * r.astype(float), degree)
+    assert np.linalg.matrix_rank(basis[:, :2000]) == basis_size(d, degree)
+    assert score(basis[1:], heat_polynomials(start, np.zeros(1), degree)[1:, 0]) < 4.5

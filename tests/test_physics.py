@@ -1,0 +1,201 @@
+"""Sources, drift, decay, and walls that are not fixed."""
+
+import numpy as np
+import pytest
+import skfem
+from scipy import optimize, special
+
+import heatwalk as hw
+from benchmarks.fem import cooled_part
+from benchmarks.references import CASES
+from heatwalk.analysis import fit_line
+from tests.helpers import Disc, agrees, box_mesh, circle, rectangle
+
+MATERIAL = hw.Material(conductivity=1.5, density=2, specific_heat=1.25)
+SQUARE = hw.Hypercube(2)
+
+
+@pytest.mark.parametrize("walls", ["fixed", "mixed"])
+@pytest.mark.parametrize(("v", "decay"), [((0, 0), 0), ((3, -2), 0), ((0, 0), 4), ((3, -2), 4)])
+def test_manufactured_solution(v, decay, walls):
+    """u = (1 + t)·sin(x + 1)·cos(2y), with the source and the wall data that it needs."""
+    u, ux, uy = "(1+t)*sin(x+1)*cos(2*y)", "(1+t)*cos(x+1)*cos(2*y)", "-2*(1+t)*sin(x+1)*sin(2*y)"
+    source = f"2.5*(sin(x+1)*cos(2*y) + {v[0]}*{ux} + {v[1]}*{uy} + {decay}*{u}) + 7.5*{u}"
+    mixed = {
+        "ymin": hw.Insulated(),
+        "ymax": hw.Flux(f"1.5*{uy}"),
+        "xmax": hw.Convection("2 + y", f"{u} + 1.5*{ux}/(2 + y)"),
+    }
+    problem = hw.Problem(
+        SQUARE,
+        boundary={"*": u} | (mixed if walls == "mixed" else {}),
+        initial="sin(x+1)*cos(2*y)",
+        source=source,
+        material=MATERIAL,
+        velocity=v,
+        decay=decay,
+    )
+    t = np.array([0.05, 0.4])
+    result = hw.solve(problem, [0.7, 0.6], t, n=20_000, rng=0)
+    agrees(result, (1 + t) * np.sin(1.7) * np.cos(1.2), within=0.006)
+
+
+def test_drift_and_decay_alone_in_the_steady_state():
+    bar, x = hw.Hypercube(1), np.array([0.3, 0.9])
+    drift = hw.solve(
+        hw.Problem(bar, boundary="x", velocity=[6], diffusivity=2), x[:, None], np.inf, n=5e4, rng=0
+    )
+    agrees(drift, np.expm1(3 * x) / np.expm1(3), within=0.002)
+    decay = hw.solve(
+        hw.Problem(bar, boundary=1, decay=8, diffusivity=2), x[:, None], np.inf, n=5e4, rng=0
+    )
+    agrees(decay, np.cosh(2 * x - 1) / np.cosh(1), within=0.002)
+    sealed = hw.Problem(bar, boundary=hw.Insulated(), source="10*cos(pi*x)", decay=3)
+    agrees(
+        hw.solve(sealed, x[:, None], np.inf, n=3e4, rng=0),
+        10 * np.cos(np.pi * x) / (3 + np.pi**2),
+        within=0.008,
+    )
+
+
+def cooled_cylinder(r, t, biot):
+    def condition(k):
+        return k * special.j1(k) - biot * special.j0(k)
+
+    brackets = zip(np.r_[0, special.jn_zeros(1, 19)], special.jn_zeros(0, 20), strict=True)
+    k = np.array([optimize.brentq(condition, *pair) for pair in brackets])[:, None, None]
+    weights = 2 * biot / ((k**2 + biot**2) * special.j0(k))
+    return np.sum(weights * special.j0(k * np.array(r)) * np.exp(-(k**2) * np.c_[t]), axis=0)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [hw.Ball([0, 0], 1), Disc(), hw.Polygon(circle(1, 200)), hw.Cylinder([0, 0, -1], [0, 0, 1], 1)],
+    ids=repr,
+)
+def test_cooled_cylinder(shape):
+    ends = dict.fromkeys({"start", "end"} & set(shape.faces), hw.Insulated())
+    problem = hw.Problem(shape, boundary=ends | {"*": hw.Convection(2, 293)}, initial=294)
+    x = np.outer([0, 1], np.eye(shape.dim)[0])
+    u = hw.solve(problem, x, [0.1, 0.5], n=8000, rng=0)
+    agrees(u, 293 + cooled_cylinder([0, 1], [0.1, 0.5], 2), within=0.004)
+
+
+def test_the_wall_step_is_of_second_order():
+    """In a heated, cooled ball the centre is at 1/6 + 1/3h."""
+    problem = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1)
+    steps, runs = np.array([0.8, 0.57, 0.4, 0.28]), []
+    for a in steps:
+        runs.append(hw.solve(problem, [0], np.inf, n=1e6, rule=hw.ShellRule(wall_step=a), rng=0))
+    error, stderr = np.array([(abs(u.mean - 1), u.stderr) for u in runs]).T
+    line = fit_line(np.log(steps), np.log(error), stderr / error)
+    assert line.slope == pytest.approx(2, abs=0.35) and line.slope_stderr < 0.12
+
+
+LO, HI = np.array([-1, -1.6, -2]), np.array([1, 1.6, 2])
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        box_mesh(LO, HI),
+        hw.Box(LO, [1, 1.6, 0]) | hw.Box([-1, -1.6, 0], HI),
+        hw.Box(LO, 2 * HI) & hw.Box(2 * LO, HI),
+        rectangle(LO[:2], HI[:2]).extrude(4).translate([0, 0, -2]),
+        hw.Implicit(hw.Box(LO, HI).distance, (LO, HI)),
+    ],
+    ids=repr,
+)
+def test_flux_into_a_corner_on_every_kind_of_domain(shape):
+    case = next(case for case in CASES if case.name == "TTLV300")
+    u = hw.solve(
+        hw.Problem(shape, boundary=hw.Flux(0.5), initial=1), case.x, case.t, n=10_000, rng=0
+    )
+    agrees(u, case.values, within=0.01)
+
+
+@pytest.mark.parametrize(
+    "bar",
+    [
+        hw.Box([0, 0, 0], [2, 1, 1]).rotate(np.eye(3)),
+        box_mesh([0, 0, 0], [2, 1, 1]).tag("xmin", "x < 1e-9").tag("xmax", "x > 2 - 1e-9"),
+    ],
+    ids=["faces", "tags"],
+)
+def test_steps_do_not_cross_a_fixed_face(bar):
+    problem = hw.Problem(bar, boundary={"xmin": 0, "xmax": hw.Flux(1), "*": hw.Insulated()})
+    x = [[0.2, 0.05, 0.05], [2, 1, 1]]
+    agrees(hw.solve(problem, x, np.inf, n=5000, rng=0), [0.2, 2], within=0.03)
+
+
+def test_a_fixed_patch_on_an_insulated_wall():
+    """Im √z is zero on the right half of the real axis, and insulated on the left."""
+    half = hw.Box([-1, 0], [1, 1]).tag("free", "(y < 1e-9) & (x < 0)")
+    problem = hw.Problem(half, boundary={"free": hw.Insulated(), "*": "sqrt(abs(r - x)/2)"})
+    x = np.array([-0.05, 0.05 + 0.05j])
+    u = hw.solve(problem, np.c_[x.real, x.imag], np.inf, n=30_000, rng=0)
+    agrees(u, np.sqrt(x).imag, within=0.003)
+
+
+@pytest.mark.parametrize("gap", [0.02, 0.001])
+@pytest.mark.parametrize("make", [hw.Box, rectangle])
+def test_no_tunnelling_through_a_gap(make, gap):
+    pair = make([0, 0], [1, 1]) | make([1 + gap, 0], [2, 1])
+    problem = hw.Problem(pair, boundary=hw.Insulated(), initial="x > 1")
+    with pytest.warns(RuntimeWarning, match="spread is unknown"):
+        assert hw.solve(problem, [0.99, 0.5], 0.003, n=1000, rng=0).mean == 0
+
+
+def test_a_thin_fin():
+    x, m = np.array([0.3, 1]), np.sqrt(2 * 0.1 / 0.05)
+    faces = {"xmin": 1, "xmax": hw.Insulated(), "*": hw.Convection(0.1, 0)}
+    u = hw.solve(
+        hw.Problem(hw.Box([0, 0], [1, 0.05]), boundary=faces),
+        np.c_[x, [0.025] * 2],
+        np.inf,
+        n=2000,
+        rng=0,
+    )
+    agrees(u, np.cosh(m * (1 - x)) / np.cosh(m), within=0.007, slack=5e-4)
+
+
+def test_h_that_changes_with_time():
+    """u = exp(−t)·cos(x) + 1 meets this h and an ambient of zero."""
+    h = "exp(-t)*sin(1) / (exp(-t)*cos(1) + 1)"
+    problem = hw.Problem(hw.Box([-1], [1]), boundary=hw.Convection(h, 0), initial="cos(x) + 1")
+    t = np.array([0.3, 1.5])
+    agrees(hw.solve(problem, [0.8], t, n=20_000, rng=0), np.exp(-t) * np.cos(0.8) + 1, within=0.004)
+
+
+def test_a_fast_flux():
+    """A wave runs into a deep slab, and its wall step must follow the period."""
+    wave = "exp(-10*x) * cos(200*t - 10*x)"
+    faces = {"xmin": hw.Flux("10*(cos(200*t) - sin(200*t))"), "xmax": wave}
+    problem = hw.Problem(hw.Hypercube(1), boundary=faces, initial="exp(-10*x) * cos(10*x)")
+    agrees(hw.solve(problem, [0], 0.1, n=30_000, rng=0), np.cos(20), within=0.01)
+
+
+def test_kelvin_is_no_noisier_than_celsius():
+    def solve(zero):
+        problem = hw.Problem(SQUARE, boundary=hw.Convection(3, zero), source=1)
+        return hw.solve(problem, [0.5, 0.5], np.inf, n=1000, rng=0)
+
+    assert solve(273.15).stderr == pytest.approx(solve(0).stderr, rel=1e-6)
+    u = hw.solve(
+        hw.Problem(SQUARE, boundary=hw.Convection(3, 20), initial=20), [0, 0], 1, rtol=1e-6
+    )
+    assert u.mean == pytest.approx(20, abs=1e-12) and u.stderr == 0 and u.converged
+
+
+def test_a_corner_that_points_inward():
+    shape = hw.Polygon([[-1, -1], [1, -1], [1, 0], [0, 0], [0, 1], [-1, 1]]).tag(
+        "base", "x > 1 - 1e-9"
+    )
+    x, t = [[0, 0], [-0.5, 0.5], [1, -0.5]], [0.5, np.inf]
+    mesh = skfem.MeshTri.init_lshaped().refined(5)
+    exact = cooled_part(mesh, skfem.ElementTriP2(), MATERIAL, 1, 4, lambda p: p[0] == 1, x, t)
+    faces = {"base": hw.Flux(4), "*": hw.Convection(1, 0)}
+    u = hw.solve(
+        hw.Problem(shape, boundary=faces, initial=0, material=MATERIAL), x, t, n=5000, rng=0
+    )
+    agrees(u, exact, within=0.025)
