@@ -2,7 +2,8 @@
 
 import numpy as np
 import skfem
-from scipy.sparse.linalg import splu
+from scipy.sparse import diags
+from scipy.sparse.linalg import cg, splu
 from skfem.models import laplace, mass, unit_load
 
 
@@ -13,11 +14,20 @@ def l_shape(points, refinements=6):
     return basis.probes(np.transpose(points).astype(float)) @ skfem.solve(*system)
 
 
-def march(capacity, stiffness, load, u, t, steps):
+def march(capacity, stiffness, load, u, t, steps, solver="lu"):
     """Return u(t) for capacity·u' + stiffness·u = load(t), by backward differences of order 2."""
     dt = t / steps
-    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
-    solve = splu((1.5 * capacity + dt * stiffness).tocsc(), diag_pivot_thresh=0, **options).solve
+    matrix = 1.5 * capacity + dt * stiffness
+    if solver == "lu":
+        options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+        solve = splu(matrix.tocsc(), diag_pivot_thresh=0, **options).solve
+    else:
+        jacobi = diags(1 / matrix.diagonal())
+
+        def solve(right):
+            return cg(matrix, right, 2 * u - before, rtol=1e-7, M=jacobi)[0]
+
+    before = u
     # One backward Euler step of 2dt/3 has the same matrix; extrapolated, it starts the scheme.
     before, u = u, 1.5 * solve(1.5 * capacity @ u + dt * load(2 * dt / 3)) - 0.5 * u
     for step in range(2, steps + 1):

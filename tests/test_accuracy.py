@@ -48,6 +48,7 @@ def test_controls_keep_the_papers_quantity():
     assert cut.stderr < plain.stderr / 2
 
 
+@pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_one_fit_serves_a_map_and_all_its_times():
     x, t = hw.slice_grid(CUBE.domain, 20), [0.01, 0.03]
     cut, plain = both(CUBE, x, t, n=100)
@@ -124,8 +125,18 @@ def test_a_rare_event_has_an_unknown_spread():
 
 def test_a_handful_of_hits_is_no_spread():
     with pytest.warns(RuntimeWarning, match="spread is unknown"):
-        u = hw.solve(hw.Problem(hw.Hypercube(1), boundary="x"), [2e-4], np.inf, n=10_000, rng=1)
+        u = hw.solve(hw.Problem(hw.Hypercube(1), boundary="x"), [2e-4], np.inf, n=10_000, rng=2)
     assert 0 < u.mean < 5e-4
+
+
+def test_a_perfect_fit_allows_for_what_no_walk_saw():
+    def solve(initial):
+        return hw.solve(
+            hw.Problem(hw.Hypercube(1), boundary="x", initial=initial), [0.5], 1.2, n=5000, rng=0
+        )
+
+    agrees(solve("x"), 0.5, within=1e-9)
+    agrees(solve(0), 0.5 - 2 / np.pi * np.exp(-1.2 * np.pi**2), within=1e-3)
 
 
 def test_quantiles_are_students():

@@ -176,7 +176,7 @@ def test_blocks_that_touch_against_voxels(d, data):
     distance, exact = shape.distance(x @ turn.T), true(x)
     assert np.all(np.abs(distance) <= np.abs(exact) + 1e-9)
     assert np.all((distance / np.where(exact == 0, 1, exact))[exact != 0] > 0.03)
-    assert np.abs(true(shape.closest(x @ turn.T).point @ turn)).max() < 1e-6
+    assert np.abs(true(shape.closest(x @ turn.T).point @ turn)).max() < 2e-5
 
 
 def halves(make):

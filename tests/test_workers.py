@@ -121,7 +121,9 @@ def test_a_mesh_travels_once_and_only_sums_return(monkeypatch):
     monkeypatch.setattr(run, "most_walks", lambda dim, columns: 100)
     monkeypatch.setattr(remote, "_unpacked", type(remote._unpacked)())
     courier = Courier()
-    hw.solve(problem, CENTER, 1e-3, n=1800, executor=courier, workers=1, rng=0)
+    hw.solve(
+        problem, CENTER, 1e-3, n=1800, control_variates=False, executor=courier, workers=1, rng=0
+    )
     assert len(trees) == 1 and len(courier.sent) >= 18
     assert sum(size > 10_000 for size in courier.sent) <= 2 and max(courier.returned) < 1000
 

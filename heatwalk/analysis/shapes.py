@@ -109,5 +109,8 @@ def plot_domain(
     ax.use_sticky_edges = False
     ax.margins(0.03)
     ax.set(xlabel=axis_name(free[0]), aspect="equal", title=held(origin, free))
-    ax.set(**({"ylabel": axis_name(free[1])} if len(free) == 2 else {"yticks": []}))
+    if len(free) == 2:
+        ax.set_ylabel(axis_name(free[1]))
+    else:
+        ax.set_yticks([])
     return ax

@@ -37,7 +37,7 @@ def plot_solution(solution: Solution, ax: "Axes | None" = None) -> "Axes":
         _map(ax, x.reshape(*shape, dim)[middle], mean[-1].reshape(shape)[middle], t[-1])
     elif (along := _along(x)) is not None:
         order = np.argsort(along[0])
-        for k in np.unique(np.linspace(0, len(t) - 1, _MOST_CURVES).round().astype(int)):
+        for k in np.unique(np.linspace(0, len(t) - 1, _MOST_CURVES).round().astype(int)).tolist():
             curve = Curve(along[0][order], mean[k, order], stderr[k, order], along[1], _U)
             plot_curve(curve, ax, label=_when(t[k]))
     else:

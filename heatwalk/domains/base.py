@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,7 +58,7 @@ def pointwise(
             return result
         if isinstance(result, Closest):
             return Closest(*(a.reshape(given.shape[:-1] + a.shape[1:])[()] for a in result))
-        return cast(_Result, result.reshape(given.shape[:-1])[()])
+        return result.reshape(given.shape[:-1])[()]
 
     return wrapper
 

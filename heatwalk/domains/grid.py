@@ -1,6 +1,7 @@
 """Grids of cells over a shape, which spare most of the work of a costly distance."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -117,7 +118,7 @@ class Envelope:
         who, part = np.repeat(np.arange(len(x)), length).take(order), part.take(order)
         here, values = pick(x, who), np.empty(len(who))
         edges = np.flatnonzero(np.diff(part, prepend=-1, append=-1))
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in pairwise(edges):
             values[first:last] = distances[part[first]](here[first:last])
         top, index = np.full(len(x), -np.inf), np.zeros(len(x) * which, np.intp)
         np.maximum.at(top, who, values)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from heatwalk._checks import Array, Frozen, dot, finite, floats, norm, pick, ranges, show, unit
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
 from heatwalk.domains.grid import FarField
-from heatwalk.domains.segments import SegmentTree
 from heatwalk.domains.project import probe_length
+from heatwalk.domains.segments import SegmentTree
 from heatwalk.domains.surfaces import Surfaces
 
 
@@ -30,7 +30,7 @@ def _ring(vertices: ArrayLike, name: str, turn: int) -> Array:
     area = _cross(ring - ring[:1], np.roll(ring, -1, axis=0) - ring[:1]).sum() / 2
     if abs(area) <= 1e-14 * size**2:
         raise ValueError(f"{name} encloses no area: the shape is empty, or its edges cross")
-    return ring[:: turn if area > 0 else -turn]
+    return np.asarray(ring[:: turn if area > 0 else -turn])
 
 
 def _encloses(ring: Array, x: Array) -> Array:

@@ -43,7 +43,7 @@ class _Convex(Frozen, Domain):
     def _distance_to(self, patches: Array) -> Distance:
         def distance(x: Array) -> Array:
             result = nowhere(x)
-            for row in np.flatnonzero(patches):
+            for row in np.flatnonzero(patches).tolist():
                 np.minimum(result, np.abs(self._surfaces.height(row, x)), out=result)
             return np.maximum(result, np.abs(self._bound(x)), out=result)
 

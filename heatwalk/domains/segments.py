@@ -62,7 +62,8 @@ class SegmentTree:
         best = np.full(len(x), np.inf)
         for segment in self.plain.T:
             np.minimum(best, _square_distance(x.T, segment[:, None]), out=best)
-        return np.sqrt(best, out=best)
+        np.sqrt(best, out=best)
+        return best
 
     def nearest(self, x: Array) -> tuple[Array, Array]:
         """Return, for (n, d) points, the distance to the nearest segment and its index."""
@@ -91,7 +92,7 @@ class SegmentTree:
             skipped.append((least, leaf))
             leaf = leaf * _FAN + child
         best = gap.min(axis=0)
-        stack = []
+        stack: list[tuple[int, Array, Array]] = []
         for level, (least, parent) in enumerate(skipped[:-1]):
             child, who = np.nonzero(least < best)
             stack.insert(0, (level + 1, who, parent[who] * _FAN + child))

@@ -13,6 +13,8 @@ from heatwalk.engine.population import Ends, Population, Walkers
 from heatwalk.engine.starts import too_large
 from heatwalk.engine.wall_step import MOST_STEPS
 
+BULK = 400_000  # Normals that are drawn at once.
+
 
 def block_size(rows: int) -> int:
     """Return how many walkers move together.
@@ -38,7 +40,7 @@ def advance(
     population = Population(template, origin, block_size(len(template.state)))
     crossings = Crossings(motion)
     lands = motion.rule._lands and bool(np.isfinite(template.deadline).any())
-    supply = Supply(partial(motion.rule._draw, motion.bits, template.dim), 400_000 // template.dim)
+    supply = Supply(partial(motion.rule._draw, motion.bits, template.dim), BULK // template.dim)
     while (walkers := population.live).size:
         step = supply.take(walkers.size)
         duration = walkers.radius * walkers.radius

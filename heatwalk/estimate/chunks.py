@@ -20,9 +20,9 @@ RngLike: TypeAlias = (
 
 
 class Chunk(NamedTuple):
-    """`counts[i]` walks from the start `index[i]`, with a stream of random numbers of their own."""
+    """`counts[i]` walks from the start `rows[i]`, with a stream of random numbers of their own."""
 
-    index: Array
+    rows: Array
     counts: Array
     seed: np.random.SeedSequence
 

@@ -57,16 +57,17 @@ class Control:
     def _scaled(self, x: Array, s: Array) -> tuple[Array, Array, int]:
         return (x - self.center[:, None, None]) / self.scale, s / self.scale**2, self.degree
 
-    def _evaluate(self, x: Array, s: Array) -> Array:
+    def __call__(self, x: Array, s: Array) -> Array:
+        """Return the values at points (d, times, n) after the scaled times s (times, n)."""
         return evaluate(self.coefficients, *self._scaled(x, s))
 
     def correct(self, sample: Sample, starts: Array) -> Array:
         """Return the values less h(stop) − h(start); `starts` are the (m, d) points of `origin`."""
         first = np.flatnonzero(np.diff(sample.origin, prepend=-1))
         x = np.repeat(starts[sample.origin[first]].T[:, None], len(sample.s), axis=1)
-        expected = self._evaluate(x, np.zeros(x.shape[1:]))
+        expected = self(x, np.zeros(x.shape[1:]))
         expected = np.repeat(expected, np.diff(first, append=len(sample.origin)), axis=1)
-        corrected: Array = sample.values - (self._evaluate(sample.x, sample.s) - expected)
+        corrected: Array = sample.values - (self(sample.x, sample.s) - expected)
         return corrected
 
 

@@ -1,6 +1,7 @@
 """What a worker does with one chunk."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,29 +37,31 @@ class Job(NamedTuple):
 def runs(labels: Array) -> Iterator[tuple[int, slice]]:
     """Yield each value of a sorted array with the slice that it fills."""
     edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)).tolist()
-    for first, last in zip(edges, edges[1:], strict=False):
+    for first, last in pairwise(edges):
         yield int(labels[first]), slice(first, last)
 
 
 def tally(
     problem: Problem, plan: Plan, controls: dict[int, Control], job: Job, pulse: Pulse
-) -> Moments:
-    """Walk a chunk and return only its sums."""
-    moments = Moments(1 if plan.times is None else len(plan.times), len(job.shell))
+) -> tuple[Moments, Moments]:
+    """Walk a chunk and return only its sums: of the plain values, and of the corrected ones."""
+    shape = 1 if plan.times is None else len(plan.times), len(job.shell)
+    plain = Moments(*shape)
+    corrected = Moments(*shape) if controls else plain
     for outcome in job.outcomes(problem, plan, pulse):
-        if controls:
-            sample = Sample.of(outcome)
-            values = sample.values
-            for group, part in runs(job.group[sample.origin]):
-                if group in controls:
-                    values[:, part] = controls[group].correct(sample.take(part), job.starts.x)
-        else:
-            values = outcome.values()
-        moments.add(outcome.origin, values, outcome.steps)
-    return moments
+        if not controls:
+            plain.add(outcome.origin, outcome.values(), outcome.steps)
+            continue
+        sample = Sample.of(outcome)
+        plain.add(sample.origin, sample.values, sample.steps)
+        for group, part in runs(job.group[sample.origin]):
+            if group in controls:
+                sample.values[:, part] = controls[group].correct(sample.take(part), job.starts.x)
+        corrected.add(sample.origin, sample.values, sample.steps)
+    return plain, corrected
 
 
 def collect(problem: Problem, plan: Plan, job: Job, pulse: Pulse) -> list[Sample]:
     """Walk a chunk and return every walk, to fit controls on."""
     samples = map(Sample.of, job.outcomes(problem, plan, pulse))
-    return [sample._replace(origin=job.chunk.index[sample.origin]) for sample in samples]
+    return [sample._replace(origin=job.chunk.rows[sample.origin]) for sample in samples]

@@ -49,9 +49,13 @@ class Moments:
         pairs = self.n * (self.n - 1.0)
         return np.where(pairs > 0, np.sqrt(self.squares / np.maximum(pairs, 1)), np.inf)
 
+    def furthest(self) -> Array:
+        """Return the largest deviations from the mean."""
+        furthest: Array = np.maximum(np.maximum(self.high - self.mean, self.mean - self.low), 0)
+        return furthest
+
     def spread_known(self) -> Array:
         """Tell where the variance rests on more than a handful of unusual walks."""
-        furthest = np.maximum(self.high - self.mean, self.mean - self.low)
         varied = self.high - self.low > 8 * np.spacing(np.abs(self.mean))
-        known: Array = varied & (self.squares >= np.minimum(5, self.n / 50) * furthest**2)
+        known: Array = varied & (self.squares >= np.minimum(5, self.n / 50) * self.furthest() ** 2)
         return known

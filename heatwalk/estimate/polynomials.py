@@ -51,7 +51,7 @@ def _products(single: list[Array], dim: int, degree: int) -> Array:
 
 
 def heat_polynomials(y: Array, s: Array, degree: int) -> Array:
-    """Return all of them, by rising degree, at displacements y (d, ...) and scaled times s (...)."""
+    """Return all of them, by rising degree, at places y (d, ...) and scaled times s (...)."""
     return _products(_single(y, s, degree), len(y), degree)
 
 

@@ -1,11 +1,13 @@
 """Send a problem to other processes: pickled once, and unpickled once in each."""
 
 import hashlib
+import importlib
 import pickle
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 _SMALL = 1 << 16
@@ -34,10 +36,8 @@ class Parcel(NamedTuple):
         """Pickle as the executor would: clusters use cloudpickle, which takes lambdas too."""
         dumps: Callable[[object], bytes] = pickle.dumps
         if not isinstance(executor, ProcessPoolExecutor):
-            try:
-                from cloudpickle import dumps  # type: ignore[no-redef,unused-ignore]
-            except ImportError:
-                pass
+            with suppress(ImportError):
+                dumps = importlib.import_module("cloudpickle").dumps
         try:
             content = dumps(shared)
         except (pickle.PicklingError, AttributeError, TypeError) as error:

@@ -14,7 +14,7 @@ from heatwalk.estimate.moments import Moments
 from heatwalk.estimate.pool import Pool
 from heatwalk.estimate.progress import Progress
 from heatwalk.estimate.request import Request
-from heatwalk.estimate.spread import is_uniform, value_range
+from heatwalk.estimate.spread import is_uniform, misfit, value_range
 
 LEAST_TO_TRAIN = 2000
 _MOST_OWN_FITS = 16
@@ -29,14 +29,16 @@ class Run:
         self.request, self.problem = request, request.problem
         self.pool, self.seed, self.progress = pool, seed, progress
         self.moments = Moments(request.columns, request.size)
+        self.plain = Moments(request.columns, request.size)  # Without the controls.
         self.controls: dict[int, controls.Control] = {}
+        self.misfits: dict[int, Array] = {}
         self.group = np.zeros(request.size, np.intp)
 
     def _jobs(self, counts: Array, goal: Array) -> Iterator[Job]:
         starts, domain = self.request.starts, self.problem.domain
         shell = starts.shell(self.request.rule, domain, goal)
         for chunk in split(counts, most_walks(domain.dim, self.request.columns), self.seed):
-            index = chunk.index
+            index = chunk.rows
             yield Job(chunk, starts.take(index), shell[index], self.group[index])
 
     def walk(self, counts: Array, goal: Array) -> None:
@@ -46,8 +48,9 @@ class Run:
         shared = (self.problem, self.request.plan(goal[counts > 0].max()), self.controls)
         results = self.pool.map(tally, shared, self._jobs(counts, goal), self.progress.pulse)
         with closing(results):
-            for job, moments in results:
-                self.moments.merge(job.chunk.index, moments)
+            for job, (plain, moments) in results:
+                self.plain.merge(job.chunk.rows, plain)
+                self.moments.merge(job.chunk.rows, moments)
                 self.progress.advance(int(moments.n.sum()))
 
     def train(self, size: int, goal: Array) -> None:
@@ -55,7 +58,9 @@ class Run:
         request, domain = self.request, self.problem.domain
         room = goal - self.moments.n
         size = min(size, max(LEAST_TO_TRAIN, most_walks(domain.dim, request.columns) // 2))
-        if request.size <= _MOST_OWN_FITS and goal.min() >= LEAST_TO_TRAIN:
+        if self.controls:
+            pass  # A second, larger fit keeps the groups of the first.
+        elif request.size <= _MOST_OWN_FITS and goal.min() >= LEAST_TO_TRAIN:
             self.group = np.arange(request.size)
         else:  # Heat polynomials hold everywhere, so one fit can serve all points of one time.
             self.group = np.unique(request.starts.t, return_inverse=True)[1]
@@ -75,7 +80,7 @@ class Run:
         with closing(results):
             batches = [sample for _, samples in results for sample in samples]
         whole = controls.Sample(*(np.concatenate(a, axis=-1) for a in zip(*batches, strict=True)))
-        self.controls = {}
+        self.controls, self.misfits = dict(self.controls), {}
         for group, part in runs(self.group[whole.origin]):
             sample = whole.take(part)
             cost = self.walk_cost(float(sample.steps.mean()))
@@ -85,6 +90,7 @@ class Run:
             )
             if control:
                 self.controls[group] = control
+            self.plain.add(sample.origin, sample.values, sample.steps)
             self.moments.add(sample.origin, values, sample.steps)
             self.progress.advance(len(sample.origin))
 
@@ -113,14 +119,30 @@ class Run:
         ends = [(t, np.isfinite(t)) for t in {times[-1], times[np.isfinite(times)].max(initial=0)}]
         return max((value_range(self.problem, t, initial) for t, initial in ends if t), default=0)
 
+    def _misfit(self, group: int) -> Array:
+        if group not in self.misfits:
+            times = self.request.time_of_each()[:, np.argmax(self.group == group)]
+            self.misfits[group] = np.minimum(
+                misfit(self.problem, times, self.controls[group]), self._range
+            )
+        return self.misfits[group]
+
     def errors(self) -> tuple[Array, Array]:
         """Return the standard errors, and where the walks themselves vouch for them."""
         moments = self.moments
-        known, stderr = moments.spread_known() | self.exact, moments.stderr()
+        known, stderr = self.plain.spread_known() | self.exact, moments.stderr()
+        # The rule of three: what n walks all missed has a chance below 3/n, at 95%.
+        unseen = 3 / 1.96 / np.maximum(moments.n, 1)
         if not known.all():
-            # The rule of three: what n walks all missed has a chance below 3/n, at 95%.
-            unseen = 3 / 1.96 * self._range / np.maximum(moments.n, 1)
-            stderr = np.where(known, stderr, np.maximum(stderr, unseen))
-        if self.controls:  # A perfect fit leaves only round-off, which is not random.
-            stderr = np.maximum(stderr, 16 * np.spacing(np.abs(moments.mean)))
+            stderr = np.where(known, stderr, np.maximum(stderr, unseen * self._range))
+        for group in self.controls:
+            own = self.group == group
+            # What a fit leaves has long tails, of which the walks have seen only some.
+            reach = moments.furthest()[:, own]
+            # A perfect fit says nothing of places that no walk got to, so the data is asked.
+            perfect = (reach < 1e-5 * self.plain.furthest()[:, own]) & known[:, own]
+            if perfect.any():
+                reach = np.maximum(reach, perfect * self._misfit(group)[:, None])
+            roundoff = 16 * np.spacing(np.abs(moments.mean[:, own]))
+            stderr[:, own] = np.hypot(stderr[:, own], reach * unseen[own] + roundoff)
         return np.where(self.exact, 0, stderr), known

@@ -5,8 +5,12 @@ import math
 import numpy as np
 
 from heatwalk._checks import Array, pick
+from heatwalk.domains.base import Closest, Domain
 from heatwalk.domains.sampling import box_points, wall_points
+from heatwalk.estimate.controls import Control
 from heatwalk.problem import Problem
+
+_SHARES = np.array([0.07, 0.31, 0.58, 0.83, 1.0])  # Of a time; they line up with no period.
 
 
 def is_uniform(problem: Problem, times: Array) -> Array:
@@ -21,13 +25,37 @@ def is_uniform(problem: Problem, times: Array) -> Array:
     return np.where(np.isinf(times), steady, early)
 
 
+def _probes(domain: Domain, n: int) -> tuple[Array, Closest]:
+    """Return some points inside the domain, and n on its wall."""
+    spread = box_points(domain, n)
+    inside = np.r_[spread[domain._bound(spread) < 0], domain._witness]
+    return np.asfortranarray(inside), wall_points(domain, n)
+
+
+def misfit(problem: Problem, times: Array, control: Control) -> Array:
+    """Return for each time how far apart the corrected values of two walks can be."""
+    finite = np.isfinite(times)
+    if problem._source or problem.decay:  # The data alone does not tell.
+        return np.where(finite, np.inf, 0)
+    inside, wall = _probes(problem.domain, 200)
+    span = np.where(finite, times, control.scale**2 / (8 * problem.diffusivity))[:, None]
+    elapsed = np.c_[span * np.resize(1 - _SHARES, 200), span * np.ones(len(inside))]
+    values = np.empty(elapsed.shape)
+    values[:, :200] = problem._temperature(times[:, None] - elapsed[:, :200], wall.point, wall.face)
+    values[:, 200:] = problem._initial_at(inside) if finite.any() else 0
+    x = np.repeat(np.r_[wall.point, inside].T[:, None], len(times), axis=1)
+    if problem.velocity is not None:
+        x += problem.velocity[:, None, None] * elapsed
+    values -= control(x, problem.diffusivity * elapsed)
+    values[~finite, 200:] = values[~finite, :1]
+    return np.asarray(np.ptp(values, axis=1))
+
+
 def value_range(problem: Problem, last: float, initial: bool) -> float:
     """Return roughly how far apart the values of two walks can be, from samples of the data."""
     domain, material = problem.domain, problem.material
-    inside = box_points(domain, 2048)
-    inside = np.asfortranarray(np.r_[inside[domain._bound(inside) < 0], domain._witness])
-    wall = wall_points(domain, 2048)
-    instants = last * np.array([[0.07], [0.31], [0.58], [0.83], [1.0]])
+    inside, wall = _probes(domain, 2048)
+    instants = last * _SHARES[:, None]
     depth = min(math.sqrt(problem.diffusivity * last), domain._size)
     levels, rise = [np.zeros(1 if problem.decay else 0)], 0.0
     if initial:

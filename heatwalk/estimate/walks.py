@@ -138,7 +138,7 @@ def walk(
     starts = prepare(problem, rule, given.reshape(-1, dim), depth, times.ravel(), shared=False)
     shell = starts.shell(rule, domain, n)
     chunks = split(np.full(len(shell), n), most_walks(dim, 1), root_seed(rng))
-    jobs = (Job(c, starts.take(c.index), shell[c.index], c.index) for c in chunks)
+    jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows) for c in chunks)
 
     position, (time, elapsed) = np.empty((dim, total)), np.empty((2, total))
     steps, face = np.empty((2, total), np.int64)
@@ -155,7 +155,11 @@ def walk(
                 trails += trail
     return Walks(
         position.T.reshape(*shape, dim),
-        *(array.reshape(shape) for array in (time, elapsed, steps, face >= 0, face)),
+        time=time.reshape(shape),
+        elapsed=elapsed.reshape(shape),
+        steps=steps.reshape(shape),
+        hit_wall=face.reshape(shape) >= 0,
+        face=face.reshape(shape),
         faces=tuple(domain.faces),
         diffusivity=problem.diffusivity,
         _trail=np.concatenate(trails) if paths else None,

@@ -63,7 +63,7 @@ def cube_exact(t: ArrayLike, x: ArrayLike) -> Array:
 
 
 def cube_survival(t: ArrayLike, x: ArrayLike) -> Array:
-    """Return the chance that a walk from `x` is still in the unit cube after `t`; shapes as above."""
+    """Return the chance that a walk from `x` is still in the unit cube after `t`."""
     t, x = _grid(t, x)
     early = 1 - _erfc(np.minimum(x, 1 - x) / (2 * np.sqrt(np.clip(t, 1e-300, 1e-3))))
     value: Array = np.where(t < 1e-3, early, 4 * _sine_series(t, x, 1)).prod(axis=-1)

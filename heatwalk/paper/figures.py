@@ -62,7 +62,7 @@ def _spheres(fig: "Figure", rng: Generator) -> None:
 
 def _clearest(walks: Walks) -> int:
     """Pick a short walk whose first steps are all large."""
-    short = np.flatnonzero((walks.steps >= 5) & (walks.steps <= 8))
+    short = np.flatnonzero((walks.steps >= 5) & (walks.steps <= 8)).tolist()
     return int(max(short, key=lambda i: np.diff(walks.path(i).elapsed[:5]).min()))
 
 

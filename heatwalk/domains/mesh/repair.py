@@ -19,7 +19,7 @@ class _Edges(NamedTuple):
     ends: Array  # (3m, 2), as the triangle runs through them
     triangle: Array  # (3m,)
     first: Array  # where each run of coinciding edges begins
-    count: Array  # and its length
+    length: Array  # and its length
 
     @classmethod
     def of(cls, triangles: Array) -> "_Edges":
@@ -32,7 +32,7 @@ class _Edges(NamedTuple):
 
     def open(self) -> Array:
         """Return the ends of the edges that an odd number of triangles meet in."""
-        return self.ends[self.first[self.count % 2 == 1]]
+        return self.ends.take(self.first[self.length % 2 == 1], axis=0)
 
 
 def _components(size: int, a: Array, b: Array) -> Array:
@@ -89,7 +89,8 @@ def close(vertices: Array, triangles: Array) -> tuple[Array, Array]:
                 loose = unmatched
     places = vertices[loose]
     raise ValueError(
-        f"it is not closed: it has {len(loose)} open edges, between {show(places.min(axis=(0, 1)))} "
+        f"it is not closed: it has {len(loose)} open edges, "
+        f"between {show(places.min(axis=(0, 1)))} "
         f"and {show(places.max(axis=(0, 1)))}, such as the one from {show(places[0, 0])} to "
         f"{show(places[0, 1])}. Close its holes, or export it again as a solid"
     )
@@ -98,7 +99,7 @@ def close(vertices: Array, triangles: Array) -> tuple[Array, Array]:
 def bodies(vertices: Array, triangles: Array) -> list[Array]:
     """Return the triangles of each connected surface, facing out of what it encloses."""
     m, edges = len(triangles), _Edges.of(triangles)
-    pair = edges.first[edges.count == 2]
+    pair = edges.first[edges.length == 2]
     a, b = edges.triangle[pair], edges.triangle[pair + 1]
     # Each triangle has a node for either winding; neighbours run through an edge in opposite ways.
     clash = m * (edges.ends[pair, 0] == edges.ends[pair + 1, 0])
@@ -116,7 +117,7 @@ def bodies(vertices: Array, triangles: Array) -> list[Array]:
             "it has no thickness there, or a concave face was cut up wrongly; export triangles"
         )
 
-    whole = _components(m, edges.triangle, np.repeat(edges.triangle[edges.first], edges.count))
+    whole = _components(m, edges.triangle, np.repeat(edges.triangle[edges.first], edges.length))
     order = np.argsort(whole, kind="stable")
     result = []
     for members in np.split(order, np.cumsum(np.bincount(whole))[:-1]):

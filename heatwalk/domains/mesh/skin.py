@@ -138,7 +138,7 @@ class Skin(Frozen, Domain):
 
     @property
     def _cost(self) -> float:
-        return 15 * float(len(self._triangles)) ** 0.25
+        return float(15 * len(self._triangles) ** 0.25)
 
     @cached_property
     def _surfaces(self) -> Surfaces:

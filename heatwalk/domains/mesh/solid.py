@@ -97,7 +97,7 @@ def _assemble(vertices: Array, surfaces: list[Array]) -> Domain:
     if not touching:
         return Skin(vertices, np.concatenate(faces))
     solids: list[Domain] = []
-    for i in np.flatnonzero(np.logical_not(cavity)):
+    for i in np.flatnonzero(np.logical_not(cavity)).tolist():
         holes = [
             j for j, outer in enumerate(within) if i in outer and len(outer) == len(within[i]) + 1
         ]

@@ -1,0 +1,119 @@
+"""The stepping loop against plain NumPy and compiled loops, and how its cost grows.
+
+Name some of speed, growth, overhead and memory to run only those.
+"""
+
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+
+import heatwalk as hw
+from benchmarks.baselines import plain_numpy, scalar_c, scalar_numba
+from benchmarks.timing import once, race, row, table
+from heatwalk.engine import law, loop
+from heatwalk.engine.motion import Motion
+from heatwalk.engine.population import Population
+from heatwalk.estimate.request import Request
+
+T, EPSILON = 0.05, 1e-8
+
+
+def ours(d, n, t=T, epsilon=EPSILON, workers=1, x=None):
+    x = np.full(d, 0.5) if x is None else x
+    rule = hw.PaperRule(epsilon)
+    u = hw.solve(
+        hw.paper.cube(d), x, t, n=n, rule=rule, control_variates=False, workers=workers, rng=0
+    )
+    return u.mean, u.mean_steps
+
+
+def speed():
+    heads = (
+        "plain NumPy",
+        "C",
+        "numba",
+        "heatwalk",
+        "2 threads",
+        "vs compiled",
+        "vs NumPy",
+        "2 vs 1",
+    )
+    table("Nanoseconds per step on the cube, and speed-ups", "d", *heads)
+    for d, n in ((2, 3_000_000), (3, 3_000_000), (10, 1_000_000)):
+        walks = {
+            plain_numpy: n // 15,
+            scalar_c: n // 3,
+            scalar_numba: n // 3,
+            ours: n,
+            partial(ours, workers=2): n,
+        }
+        results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 4)
+        means, steps = np.array([result for _, result in results.values()]).T
+        # All five must be doing the same work.
+        assert np.ptp(steps) < 0.02 * steps[0] and np.ptp(means) < 0.25 * means[0]
+        plain, c, numba, one, two = (
+            1e9 * results[f][0] / m / s for (f, m), s in zip(walks.items(), steps, strict=True)
+        )
+        row(d, plain, c, numba, one, two, min(c, numba) / one, plain / one, one / two)
+
+
+def growth():
+    table(
+        "Cost on one thread, in d = 3 with a million walks and ε = 1e-8 but for",
+        "",
+        "seconds",
+        "steps",
+        "ns per step",
+    )
+    near = np.full((10_000, 3), 0.5) + np.random.default_rng(0).normal(0, 1e-3, (10_000, 3))
+    cases = {f"n = {n:,}": {"n": n} for n in (10**3, 10**4, 10**5, 10**6, 10**7)}
+    cases["10,000 points, n = 100"] = {"n": 100, "x": near}
+    cases |= {f"ε = {e:g}": {"epsilon": e} for e in (1e-4, 1e-12, 1e-16)}
+    cases |= {
+        f"d = {d}, n = {n:,}": {"d": d, "n": n, "t": 0.02}
+        for d, n in ((10, 10**5), (30, 10**5), (100, 10**4))
+    }
+    for name, change in cases.items():
+        options = {"d": 3, "n": 10**6} | change
+        seconds, (_, steps) = once(partial(ours, **options), 1 if options["n"] > 10**6 else 3)
+        row(name, seconds, float(steps.mean()), 1e9 * seconds / (options["n"] * steps.sum()))
+
+
+def overhead():
+    """Compare the loop with a copy that has no hooks for landing, sources, drift or walls."""
+    request = Request(hw.paper.cube(), [0.5] * 3, T, hw.PaperRule(EPSILON), "raise")
+    problem, rule, origin = request.problem, request.rule, np.zeros(400_000, int)
+    motion = Motion(problem, request.plan(1), np.random.SFC64(0))
+    template = motion.begin(request.starts, request.starts.shell(rule, problem.domain, 1))
+
+    def bare():
+        population = Population(template, origin, loop.block_size(len(template.state)))
+        supply = law.Supply(partial(law.heat_ball, motion.bits, 3), loop.BULK // 3)
+        while (w := population.live).size:
+            gauss, stretch, duration = supply.take(w.size)
+            w.elapsed += w.radius * w.radius * duration
+            stretch *= w.radius.astype(np.float32)
+            w.x += gauss * stretch
+            np.negative(problem.domain._bound(w.x.T), out=w.radius)
+            rule._limit(w.radius, w.deadline, w.elapsed, problem)
+            population.replace(np.flatnonzero(~(w.radius > w.shell)))
+
+    times = race({"bare": bare, "full": partial(loop.advance, motion, template, origin, int)}, 15)
+    print(f"\nThe loop takes {times['full'][0] / times['bare'][0]:.3f} of the time of a bare one.")
+
+
+def memory():
+    table("Peak resident memory on two threads", "walks", "MB")
+    for n in (10**6, 10**8):
+        code = (
+            f"import heatwalk as hw; hw.solve(hw.paper.cube(), [0.5] * 3, {T}, n={n}, workers=2);"
+            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        )
+        row(f"{n:,}", int(subprocess.check_output([sys.executable, "-c", code])) // 1024)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["speed", "growth", "overhead", "memory"]:
+        globals()[part]()

@@ -1,0 +1,65 @@
+"""Print the tables of docs/validation.md: the reference cases, and the cost of weak cooling."""
+
+import time
+
+import numpy as np
+
+import heatwalk as hw
+from benchmarks.references import CASES
+from benchmarks.timing import row, table
+from heatwalk._checks import show
+from heatwalk.analysis import fit_line
+from heatwalk.estimate.solution import with_error
+
+
+def references():
+    table(
+        "A million walks, default settings",
+        "case",
+        "source",
+        "x",
+        "t",
+        "reference",
+        "heatwalk, 95%",
+    )
+    for case in CASES:
+        u = hw.solve(case.problem, case.x, case.t, n=1e6, rng=0)
+        half, names = u.interval()[1] - u.mean, (case.name, case.source)
+        for j, x in enumerate(case.x):
+            for k, t in enumerate(case.t):
+                row(
+                    *names,
+                    show(x),
+                    f"{t:.10g}",
+                    str(case.values[k][j]),
+                    with_error(u.mean[k, j], half[k, j]),
+                )
+                names = "", ""
+
+
+def order():
+    table("A heated slab that convection cools, with u(0) = 1", "wall step", "error, 95%")
+    problem, runs = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1), []
+    for step in (0.8, 0.4, 0.2):
+        u = hw.solve(problem, [0], np.inf, n=8e6, rule=hw.ShellRule(wall_step=step), rng=0)
+        row(step, with_error(u.mean - 1, 1.96 * u.stderr))
+        runs.append((np.log(step), np.log(abs(u.mean - 1)), u.stderr / abs(u.mean - 1)))
+    line = fit_line(*np.transpose(runs))
+    print(f"\nThe fitted order is {line.slope:.2f} ± {line.slope_stderr:.2f}.")
+
+
+def biot():
+    table(
+        "A heated unit cube, steady, 2,000 walks", "Biot number hL/k", "steps per walk", "seconds"
+    )
+    for number in (10, 1, 0.1, 0.01, 0.001):
+        problem = hw.Problem(hw.Hypercube(3), boundary=hw.Convection(number, 0), source=1)
+        began = time.perf_counter()
+        u = hw.solve(problem, [0.5] * 3, np.inf, n=2000, rng=0)
+        row(number, f"{u.mean_steps:,.0f}", time.perf_counter() - began)
+
+
+if __name__ == "__main__":
+    references()
+    order()
+    biot()
