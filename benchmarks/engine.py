@@ -95,7 +95,8 @@ def overhead():
             gauss, stretch, duration = supply.take(w.size)
             w.elapsed += w.radius * w.radius * duration
             stretch *= w.radius.astype(np.float32)
-            w.x += gauss * stretch
+            gauss *= stretch
+            w.x += gauss
             np.negative(problem.domain._bound(w.x.T), out=w.radius)
             rule._limit(w.radius, w.deadline, w.elapsed, problem)
             population.replace(np.flatnonzero(~(w.radius > w.shell)))

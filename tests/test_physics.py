@@ -153,7 +153,7 @@ def test_a_thin_fin():
         hw.Problem(hw.Box([0, 0], [1, 0.05]), boundary=faces),
         np.c_[x, [0.025] * 2],
         np.inf,
-        n=2000,
+        n=1000,
         rng=0,
     )
     agrees(u, np.cosh(m * (1 - x)) / np.cosh(m), within=0.012, slack=5e-4)

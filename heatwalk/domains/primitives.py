@@ -37,6 +37,18 @@ def corner_distance(a: Array, b: Array) -> Array:
     return result
 
 
+def _extremes(x: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest coordinate of each point."""
+    if len(x) < 4096 and x.shape[1] > 3:
+        return x.min(axis=1), x.max(axis=1)
+    # With many points it pays to read each coordinate only once.
+    low, high = np.minimum(x[:, 0], x[:, -1]), np.maximum(x[:, 0], x[:, -1])
+    for row in x.T[1:-1]:
+        np.minimum(low, row, out=low)
+        np.maximum(high, row, out=high)
+    return low, high
+
+
 class _Convex(Frozen, Domain):
     """A convex shape with one patch for each face."""
 
@@ -82,10 +94,7 @@ class Box(_Convex):
         lo, hi = self.bounds
         result: Array
         if self._cubic:
-            result, above = np.minimum(x[:, 0], x[:, -1]), np.maximum(x[:, 0], x[:, -1])
-            for row in x.T[1:-1]:
-                np.minimum(result, row, out=result)
-                np.maximum(above, row, out=above)
+            result, above = _extremes(x)
             above -= hi[0]
             np.maximum(np.subtract(lo[0], result, out=result), above, out=result)
         else:

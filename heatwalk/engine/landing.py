@@ -69,7 +69,7 @@ class Crossings:
         if motion.times is not None:
             motion.times.take(column, out=walkers.deadline)
         gauss, duration = gauss.take(index, axis=1), walkers.deadline - walkers.elapsed
-        motion.move(walkers, gauss, motion.partway(gauss, duration), duration)
+        motion.move(walkers, gauss, motion.partway(duration), duration)
         if motion.mirror:
             # The wall was crossed on the way, so its data is read halfway.
             walkers.elapsed -= duration / 2

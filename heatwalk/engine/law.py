@@ -13,7 +13,7 @@ import numpy as np
 from heatwalk._checks import Array
 
 _F32 = np.float32
-_NEGATIVE_ODD = np.int32(-(2**31) + 1)
+_NEGATIVE_MIDPOINT = np.int32(-(2**31) + 128)
 _TINY = _F32(1e-30)
 
 
@@ -36,13 +36,16 @@ def _gaussians(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, A
     # In odd dimensions two walkers share the pair that gives their last coordinate.
     own, shared = whole * n, odd * ((n + 1) // 2)
     pairs = own + shared
-    raw = bits.random_raw((3 * pairs + 2 * n + 3) // 4)
-    # Random bits are the largest cost, and 15 do for an angle: 32,768 even points of a circle
-    # average every polynomial of lower degree exactly. Odd ones keep off the axes.
-    angle = (raw.view(np.int16)[2 * (pairs + n) :][:pairs] | np.int16(1)).astype(_F32)
-    angle *= _F32(math.pi / 2**15)
-    words = raw.view(np.int32)[: pairs + n]
-    words |= _NEGATIVE_ODD  # Never zero, so the logarithm is finite.
+    words = bits.random_raw((pairs + n) // 2 + 2).view(np.int32)
+    # Random bits are the largest cost, so one word gives a pair: 23 bits its length, and 8 its
+    # angle. Those 256 directions share a random turn, which makes each angle exactly uniform.
+    turn = _F32(int(words[-1]) * math.pi / 2**31)
+    angle = (words[:pairs] & np.int32(255)).astype(_F32)
+    angle *= _F32(math.pi / 128)
+    angle += turn
+    words = words[: pairs + n]
+    words &= np.int32(-256)
+    words |= _NEGATIVE_MIDPOINT  # Never zero, so the logarithm is finite.
     exponential = words.astype(_F32)
     np.log(np.divide(_F32(-(2**31)), exponential, out=exponential), out=exponential)
 

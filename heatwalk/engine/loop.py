@@ -13,7 +13,7 @@ from heatwalk.engine.population import Ends, Population, Walkers
 from heatwalk.engine.starts import too_large
 from heatwalk.engine.wall_step import MOST_STEPS
 
-BULK = 400_000  # Normals that are drawn at once.
+BULK = 720_000  # Normals that are drawn at once.
 
 
 def block_size(rows: int) -> int:
@@ -52,7 +52,7 @@ def advance(
             trail.append(Walkers(walkers.state.copy(), walkers.dim))
         if lands:
             crossings.note(walkers, step.gauss, duration)
-        motion.move(walkers, step.gauss, step.gauss * step.stretch, duration)
+        motion.move(walkers, step.gauss, step.stretch, duration)
         motion.settle(walkers)
         # Written so that a NaN stops its walker, to be reported below.
         population.replace(np.flatnonzero(~(walkers.radius > walkers.shell)))

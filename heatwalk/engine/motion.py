@@ -52,25 +52,26 @@ class Motion:
             walkers.radius[starts.t == 0] = 0
         return walkers
 
-    def move(self, walkers: Walkers, gauss: Array, jump: Array, duration: Array) -> None:
-        """Gather the source on the way, then advance by `jump` (d, n) and `duration` (n,).
+    def move(self, walkers: Walkers, gauss: Array, stretch: Array, duration: Array) -> None:
+        """Gather the source on the way, then advance by `gauss * stretch` and `duration`.
 
-        `gauss` gives the places in between: after a time s the walker is at X + √(2κs)·Z.
+        `gauss`, of shape (d, n), is used up.
         """
         problem = self.problem
         if problem._source:
             self._gather_source(walkers, gauss, duration)
-        walkers.x += jump
+        gauss *= stretch
+        walkers.x += gauss
         walkers.elapsed += duration
         if problem.velocity is not None:
             walkers.x -= problem.velocity[:, None] * duration
         if problem.decay:
             walkers.weight *= np.exp(-problem.decay * duration)
 
-    def partway(self, gauss: Array, duration: Array) -> Array:
-        """Return the jump of walkers that are still within their heat ball after `duration`."""
-        jump: Array = gauss * np.sqrt(4 * self.problem.diffusivity * duration)
-        return jump
+    def partway(self, duration: Array) -> Array:
+        """Return the stretch of walkers that are still within their heat ball: X + √(2κs)·Z."""
+        stretch: Array = np.sqrt(4 * self.problem.diffusivity * duration)
+        return stretch
 
     def settle(self, walkers: Walkers) -> None:
         """After a move: meet the walls, and find the next radius."""
@@ -108,7 +109,7 @@ class Motion:
             instant = self.rng.random(walkers.size) * span
             if decay:
                 instant = -np.log1p(-decay * instant) / decay
-            x = walkers.x + self.partway(gauss, instant)
+            x = walkers.x + gauss * self.partway(instant)
             if problem.velocity is not None:
                 x -= problem.velocity[:, None] * instant
             if self.mirror and problem._source.placed:

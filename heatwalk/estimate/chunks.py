@@ -46,7 +46,7 @@ def most_walks(dim: int, columns: int) -> int:
     """Return the size of a full chunk, which keeps its memory to some tens of megabytes."""
     # A walk keeps its last state, and one for each step that passes a wanted time.
     floats = (dim + 7) * (1 + min(columns - 1, 40) / 8) + columns // 8
-    return max(256, min(400_000, int(4_000_000 / floats)))
+    return max(256, min(400_000, int(6_000_000 / floats)))
 
 
 def split(counts: Array, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:

@@ -17,7 +17,7 @@ from heatwalk.estimate.request import Request
 from heatwalk.estimate.spread import is_uniform, misfit, value_range
 
 LEAST_TO_TRAIN = 2000
-_MOST_OWN_FITS = 16
+MOST_OWN_FITS = 16
 
 
 class Run:
@@ -60,7 +60,7 @@ class Run:
         size = min(size, max(LEAST_TO_TRAIN, most_walks(domain.dim, request.columns) // 2))
         if self.controls:
             pass  # A second, larger fit keeps the groups of the first.
-        elif request.size <= _MOST_OWN_FITS and goal.min() >= LEAST_TO_TRAIN:
+        elif request.size <= MOST_OWN_FITS and goal.min() >= LEAST_TO_TRAIN:
             self.group = np.arange(request.size)
         else:  # Heat polynomials hold everywhere, so one fit can serve all points of one time.
             self.group = np.unique(request.starts.t, return_inverse=True)[1]

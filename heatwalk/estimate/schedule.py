@@ -7,10 +7,10 @@ import numpy as np
 
 from heatwalk._checks import Array
 from heatwalk.estimate.controls import cost
-from heatwalk.estimate.run import Run
+from heatwalk.estimate.run import MOST_OWN_FITS, Run
 from heatwalk.estimate.solution import quantile
 
-_PILOT, _LARGEST_PILOT = 4096, 65_536
+_FIRST_ROUND, _PILOT, _LARGEST_PILOT = 8192, 4096, 65_536
 # Fewer walks than this give too rough a variance to stop on.
 _LEAST_TO_STOP = 400
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
@@ -58,11 +58,14 @@ def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
     use_controls &= bool(run.problem._fixed.all())
     goal = _first_goal(run, target)
     run.progress.expect(int(goal.sum()))
-    pilot = int(np.clip(goal.max() // 16, _PILOT, _LARGEST_PILOT))
+    # The controls are fitted on the first round, so that they add no round of their own.
+    first = _FIRST_ROUND // size
+    pilot = int(np.clip(goal.max() // 16, max(_PILOT, first), _LARGEST_PILOT))
+    pilot = int(goal.max()) if goal.max() <= 1.5 * pilot and size <= MOST_OWN_FITS else pilot
     if use_controls:
         run.train(pilot, goal)
     least = min(int(goal.max()), _LEAST_TO_STOP if target.tolerant else 16)
-    step = np.minimum(goal, least if done.any() else max(least, 16_384 // size))
+    step = np.minimum(goal, least if done.any() else max(least, first))
     while True:
         # A small remainder is not worth a round of its own.
         run.walk(np.maximum(np.where(goal <= 1.5 * step, goal, step) - done, 0), goal)
@@ -79,7 +82,7 @@ def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
             pilot = min(int(goal.max()) // 16, _LARGEST_PILOT)
             run.train(pilot, np.maximum(goal, done))
         # Early rounds grow fast, as each costs a little; later ones double, to yield regularly.
-        step = np.minimum(goal, done * (8 if done.sum() < 500_000 else 2))
+        step = np.minimum(goal, done * (12 if done.sum() < 500_000 else 2))
 
 
 def _first_goal(run: Run, target: Target) -> Array:
@@ -87,7 +90,7 @@ def _first_goal(run: Run, target: Target) -> Array:
     if target.n and not target.tolerant:
         return np.full(size, target.n)
     cheap = run.problem._fixed.all()
-    each = _PILOT if cheap and size <= 16 else -(-(_PILOT if cheap else 512) // size)
+    each = _PILOT if cheap and size <= MOST_OWN_FITS else -(-(_PILOT if cheap else 512) // size)
     each = max(each, _LEAST_TO_STOP if target.tolerant else 32)
     return np.full(size, min(each, target.n or each))
 

@@ -32,7 +32,7 @@ class _Edges(NamedTuple):
 
     def open(self) -> Array:
         """Return the ends of the edges that an odd number of triangles meet in."""
-        return self.ends.take(self.first[self.length % 2 == 1], axis=0)
+        return np.asarray(self.ends[self.first[self.length % 2 == 1]])
 
 
 def _components(size: int, a: Array, b: Array) -> Array:
