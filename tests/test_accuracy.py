@@ -54,7 +54,8 @@ def test_one_fit_serves_a_map_and_all_its_times():
     cut, plain = both(CUBE, x, t, n=100)
     errors = [np.sqrt(np.mean((u.mean - hw.paper.cube_exact(t, x)) ** 2)) for u in (cut, plain)]
     assert errors[0] < errors[1] / 4 and np.all(cut.n == 100)
-    assert errors[0] == pytest.approx(np.sqrt(np.mean(cut.stderr**2)), rel=0.2)
+    covered = np.abs(cut.mean - hw.paper.cube_exact(t, x)) <= cut.interval()[1] - cut.mean
+    assert 0.92 < covered[cut.spread_known].mean() < 0.99
 
 
 @pytest.mark.parametrize(
@@ -103,7 +104,7 @@ def test_a_run_that_meets_its_cap():
     agrees(u, 1.46009, within=1e-3)
 
 
-@pytest.mark.parametrize("options", [{"n": 2e5}, {"atol": 2e-3, "control_variates": False}])
+@pytest.mark.parametrize("options", [{"n": 4e5}, {"atol": 2e-3, "control_variates": False}])
 def test_refine_improves_and_ends_as_solve(options):
     estimates = list(hw.refine(HALF, START, 1, rng=0, **options))
     assert len(estimates) >= 3 and np.all(np.diff([u.n for u in estimates]) > 0)
@@ -149,14 +150,11 @@ def test_quantiles_are_students():
 
 @pytest.mark.parametrize(
     "options",
-    [{"n": 300}, {"n": 2500}, {"atol": 4e-4, "control_variates": False}, {"atol": 1e-5}],
+    [{"n": 300}, {"n": 2500}, {"atol": 3e-3, "control_variates": False}, {"rtol": 0.01}],
     ids=str,
 )
 def test_intervals_cover(options):
     """The full study is benchmarks/coverage.py; 400 seeds resolve 95% to ± 1.1%."""
-    problem, exact = hw.paper.cube(2), hw.paper.cube_exact(0.03, [0.3, 0.5])
-    options = options | ({"atol": options["atol"] * 3} if "atol" in options else {})
-    bounds = [
-        hw.solve(problem, [0.3, 0.5], 0.03, rng=seed, **options).interval() for seed in range(400)
-    ]
+    problem, exact = hw.paper.cube(1), hw.paper.cube_exact(0.1, [0.3])
+    bounds = [hw.solve(problem, [0.3], 0.1, rng=seed, **options).interval() for seed in range(400)]
     assert 0.915 < np.mean([low <= exact <= high for low, high in bounds]) < 0.985

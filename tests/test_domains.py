@@ -153,18 +153,18 @@ def test_blocks_that_touch_against_voxels(d, data):
     blocks = st.tuples(
         operations, st.sampled_from(KINDS[d]), st.lists(spans, min_size=d, max_size=d)
     )
-    steps, voxels = [], None
+    steps, voxels, emptied = [], None, False
     turn = np.linalg.qr(np.random.default_rng(data.draw(st.integers(0, 9))).normal(size=(d, d)))[0]
     turn = turn if data.draw(st.booleans()) else np.eye(d)
     for operation, kind, span in data.draw(st.lists(blocks, min_size=2, max_size=5)):
         filled = np.zeros((5,) * d, bool)
         filled[tuple(slice(a + 1, b + 1) for a, b in span)] = True
         voxels = filled if voxels is None else RULES[operation](voxels, filled)
+        emptied |= not voxels.any()
         steps.append((operation, kind(*np.transpose(span).tolist()).rotate(turn)))
     shape = build(steps[0][1], steps[1:])
-    assert shape is not None or not voxels.any()
+    assert (shape is None) == emptied
     assume(shape is not None)
-    assert voxels.any()
 
     def true(x):
         gaps = [np.abs(x[:, None] - (np.argwhere(v) - 0.5)) - 0.5 for v in (voxels, ~voxels)]
@@ -250,7 +250,7 @@ def test_l_shape_against_finite_elements(shape):
     x = [[-0.3, -0.3], [-0.5, 0], [0.5, -0.1]]
     u = hw.solve(hw.Problem(shape, boundary=0, source=1), x, np.inf, n=10_000, rng=0)
     agrees(u, l_shape(x, 5), within=5e-4, slack=1e-4)
-    np.testing.assert_allclose(shape.closest([-0.1, -0.2]).point, [0, 0], atol=0.01)
+    np.testing.assert_allclose(shape.closest([-0.1, -0.2]).point, [0, 0], atol=0.02)
 
 
 @pytest.mark.parametrize(

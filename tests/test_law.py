@@ -64,6 +64,14 @@ def test_jump_is_uniform_on_the_heat_sphere(d):
         assert score((direction[-1] ** 2 - 1 / d) * r, 0) < 4
 
 
+def test_length_and_angle_of_a_pair_are_independent():
+    gauss = law.heat_ball(np.random.SFC64(0), 2, 2_000_000).gauss.astype(float)
+    u, angle = np.exp(-np.sum(gauss**2, axis=0)), np.arctan2(*gauss)
+    for bins in ((100, 100), (1, 10_000), (10_000, 1)):
+        counts = np.histogram2d(u, angle, bins, [(0, 1), (-np.pi, np.pi)])[0]
+        assert stats.chisquare(counts.ravel()).pvalue > 1e-3
+
+
 def test_extreme_bits_give_no_nan():
     class Stuck:
         def __init__(self, word):

@@ -191,7 +191,7 @@ def test_a_corner_that_points_inward():
     shape = hw.Polygon([[-1, -1], [1, -1], [1, 0], [0, 0], [0, 1], [-1, 1]]).tag(
         "base", "x > 1 - 1e-9"
     )
-    x, t = [[0, 0], [-0.5, 0.5], [1, -0.5]], [0.5, np.inf]
+    x, t = [[0, 0], [-0.5, 0.5], [1, -0.5]], [1.5, np.inf]
     mesh = skfem.MeshTri.init_lshaped().refined(5)
     exact = cooled_part(mesh, skfem.ElementTriP2(), MATERIAL, 1, 4, lambda p: p[0] == 1, x, t)
     faces = {"base": hw.Flux(4), "*": hw.Convection(1, 0)}

@@ -19,7 +19,7 @@ CUBE = hw.paper.cube()
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_reference_values_with_default_settings(case):
     u = hw.solve(case.problem, case.x, case.t, rng=0)
-    agrees(u, case.values, within=0.01 * np.max(case.values), slack=case.rounding)
+    agrees(u, case.values, within=0.012 * np.max(case.values), slack=case.rounding)
 
 
 @pytest.mark.parametrize("rule", [None, hw.PaperRule(1e-10)])

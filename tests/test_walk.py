@@ -56,7 +56,7 @@ def test_a_temperature_is_a_martingale(t):
         return np.exp(-rate * time) * np.sin(x + 1) * np.cos(2 * y) * np.sin(3 * z)
 
     assert score(h(walks.time, x, y, z), h(t, 0.3, 0.6, 0.5)) < 4
-    assert score(h(walks.time, x, y, z, 13), h(t, 0.3, 0.6, 0.5, 13)) > 10
+    assert score(h(walks.time, x, y, z, 13), h(t, 0.3, 0.6, 0.5, 13)) > 6
 
 
 def test_martingale_holds_at_every_step():

@@ -149,7 +149,13 @@ class Combination(Frozen, Domain):
     def _holds(self, point: Array, outward: Array) -> Array:
         point = np.asfortranarray(point)
         slack = probe_length(self) * 1e-4 + 4 * self._roundoff
-        return (np.abs(self._envelope(point)) <= slack) & is_wall(self, point, outward)
+        holds: Array = np.abs(self._envelope(point)) <= slack
+        return holds & is_wall(self, point, outward) if self._may_touch else holds
+
+    @cached_property
+    def _may_touch(self) -> bool:
+        """Whether the plain distance may be zero where there is no wall."""
+        return bool(self._seams.any() or np.isnan(self._surfaces.radius).any())
 
     @cached_property
     def _signed(self) -> list[Distance]:

@@ -6,7 +6,8 @@ The seeds are fixed, so that what is found depends on the shape alone.
 import numpy as np
 
 from heatwalk._checks import Array, norm, pick, unit
-from heatwalk.domains.base import Closest, Distance, Domain
+from heatwalk.domains.base import Closest, Distance, Domain, nowhere
+from heatwalk.domains.grid import FarField
 from heatwalk.domains.project import probe_length
 from heatwalk.domains.segments import SegmentTree
 
@@ -49,13 +50,13 @@ def distance_by_rim(domain: Domain, faces: Array) -> Distance:
     that lie opposite are left to the wall step, which keeps below the thickness.
     """
     rim = _rim(domain, faces)
-    tree = SegmentTree(rim, rim) if len(rim) else None
+    to_rim = FarField(SegmentTree(rim, rim).distance, domain._box) if len(rim) else nowhere
 
     def distance(x: Array) -> Array:
         point, _, face = domain._nearest(x)
         result, other = np.abs(domain._bound(x)), np.flatnonzero(~faces[face])
         # In a square corner, a face is at least 1/√2 as far as the edge.
-        reach = 0.7 * tree.nearest(pick(x, other))[0] if tree else np.inf
+        reach = 0.7 * to_rim(pick(x, other))
         result[other] = np.maximum(norm(x - point)[other], reach)
         return result
 

@@ -21,8 +21,9 @@ class Survey(NamedTuple):
     wall: Closest
     tangent: Array  # (m, d): one direction along the wall
     thickness: Array  # (m,): of the solid behind the sample
+    opposite: Array  # (m,): the face on the far side of that
     gap: Array  # (m,): to the solid in front of it; infinite if there is none
-    radius: Array  # (m,): of curvature
+    radius: Array  # (m,): of curvature; negative in a hole or a groove
     edge: Array  # (m,): distance to an edge that is not a square outer one
 
 
@@ -42,13 +43,14 @@ def survey(domain: Domain) -> Survey:
     wall = Closest(*(np.asfortranarray(a[square_on | ~square_on.any()]) for a in wall))
 
     thickness = np.minimum(_march(domain, wall, -1, grid.radius), domain._size)
+    opposite = domain._nearest(wall.point - thickness[:, None] * wall.normal).face
     gap = _march(domain, wall, 1, grid.radius)
     tangent = rng.standard_normal(wall.point.shape)
     tangent = np.asfortranarray(unit(tangent - dot(tangent, wall.normal)[:, None] * wall.normal))
     radius, edge = np.full((2, len(gap)), np.inf)
     if domain.dim > 1:
         _bends(domain, wall, tangent, thickness, radius, edge)
-    return Survey(grid, wall, tangent, thickness, gap, radius, edge)
+    return Survey(grid, wall, tangent, thickness, opposite, gap, radius, edge)
 
 
 def _march(domain: Domain, wall: Closest, side: int, cell: float) -> Array:
@@ -97,5 +99,5 @@ def _bends(
         both = least > _SLOPE * far
         one = ~both & (most > 2 * _SLOPE * far)
         edge[active[one]] = np.minimum(edge[active[one]], far[one] / 2)
-        radius[active[both]] = far[both] ** 2 / (2 * least[both])
+        radius[active[both]] = far[both] ** 2 / (2 * np.copysign(least, value)[both])
         active = active[~both]

@@ -13,7 +13,9 @@ import numpy as np
 from heatwalk._checks import Array
 
 _F32 = np.float32
-_NEGATIVE_MIDPOINT = np.int32(-(2**31) + 128)
+_NEGATIVE_ODD = np.int32(-(2**31) + 1)
+# Over 2³², this has no partial quotient above 3, which is what makes a lattice even.
+_LATTICE = np.int32(2654327551 - 2**32)
 _TINY = _F32(1e-30)
 
 
@@ -36,16 +38,12 @@ def _gaussians(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, A
     # In odd dimensions two walkers share the pair that gives their last coordinate.
     own, shared = whole * n, odd * ((n + 1) // 2)
     pairs = own + shared
-    words = bits.random_raw((pairs + n) // 2 + 2).view(np.int32)
-    # Random bits are the largest cost, so one word gives a pair: 23 bits its length, and 8 its
-    # angle. Those 256 directions share a random turn, which makes each angle exactly uniform.
-    turn = _F32(int(words[-1]) * math.pi / 2**31)
-    angle = (words[:pairs] & np.int32(255)).astype(_F32)
-    angle *= _F32(math.pi / 128)
-    angle += turn
-    words = words[: pairs + n]
-    words &= np.int32(-256)
-    words |= _NEGATIVE_MIDPOINT  # Never zero, so the logarithm is finite.
+    words = bits.random_raw((pairs + n + 1) // 2).view(np.int32)[: pairs + n]
+    # Random bits are the largest cost, so one word gives a pair both its length and its angle:
+    # together they pick one of 2³² points of a lattice that fills the square evenly.
+    angle = (words[:pairs] * _LATTICE).astype(_F32)
+    angle *= _F32(math.pi / 2**31)
+    words |= _NEGATIVE_ODD  # Never zero, so the logarithm is finite.
     exponential = words.astype(_F32)
     np.log(np.divide(_F32(-(2**31)), exponential, out=exponential), out=exponential)
 

@@ -18,13 +18,14 @@ class WallStep(NamedTuple):
 
     grid: Grid | None  # None if one value holds everywhere
     values: Array  # by cell
-    per_root_time: float  # the radius is also at most this times √t
+    pace: tuple[float, float]  # the radius is also at most these times √t and ⁴√t
     soonest: float  # the first time above zero that is asked for
     ambient: float  # a typical ambient temperature
 
     def at(self, x: Array, t: Array) -> Array:
         """Return the radius at (n, d) points whose next wanted time is `t`."""
-        limit = self.per_root_time * np.sqrt(np.maximum(t, self.soonest))
+        root = np.sqrt(np.maximum(t, self.soonest))
+        limit = np.minimum(self.pace[0] * root, self.pace[1] * np.sqrt(root))
         radius: Array = np.minimum(
             limit, self.values.take(self.grid.locate(x)) if self.grid else self.values
         )

@@ -8,6 +8,7 @@ from heatwalk._checks import Array, dot, pick
 from heatwalk.domains.base import Closest
 from heatwalk.domains.grid import Grid
 from heatwalk.domains.sampling import wall_points
+from heatwalk.domains.segments import SegmentTree
 from heatwalk.engine.mirror import WallStep, non_negative
 from heatwalk.engine.starts import transport_length
 from heatwalk.problem import Problem
@@ -22,7 +23,7 @@ class WallSteps:
     the step shrinks like n^(-1/4) to stay under an error bar that shrinks like n^(-1/2).
     """
 
-    def __init__(self, problem: Problem, times: Array, given: float | None) -> None:
+    def __init__(self, problem: Problem, x: Array, times: Array, given: float | None) -> None:
         self.problem, self.given, domain = problem, given, problem.domain
         self.soonest = float(times[times > 0].min(initial=np.inf))
         finite = times[np.isfinite(times) & (times > 0)]
@@ -40,16 +41,24 @@ class WallSteps:
                 "a fixed wall temperature, Convection with h > 0, or decay; or ask for a finite t"
             )
         data = [d for w in problem._walls for d in (w.flux, w.h, w.ambient) if d]
-        self.exact = all(d.constant is not None for d in data) and not h.any()
+        self.timed, self.most_h = any(d.timed for d in data), float(h.max())
         if not given:
             survey, varies = domain._survey, any(d.placed for d in data) or len(problem._walls) > 1
             self.free = np.flatnonzero(~problem._fixed[wall.face])
             with np.errstate(divide="ignore"):
-                self.length = np.minimum(survey.radius, problem.material.conductivity / h)
+                # The solution bends most around holes.
+                curve = survey.radius * np.where(survey.radius < 0, -0.45, 0.8)
+                self.length = np.minimum(curve, problem.material.conductivity / h)
+            # Edges that walks start by count for more than those that they only pass.
+            edges = np.flatnonzero(np.isfinite(survey.edge))
+            self.by_start = np.zeros(len(h), bool)
+            if len(edges) and len(x):
+                reach = SegmentTree(x, x).distance(pick(wall.point, edges))
+                self.by_start[edges] = reach < 0.15 * survey.thickness[edges]
             shortest = min(
                 transport_length(problem),
                 self._data_length() if data and varies else math.inf,
-                self._data_depth(finite[-1]) if len(finite) and not self.exact else math.inf,
+                self._data_depth(finite[-1]) if len(finite) and self.timed else math.inf,
             )
             self.length = np.minimum(self.length, shortest)
         if not problem._fixed.any():
@@ -101,7 +110,7 @@ class WallSteps:
         capacity = problem.material.density * problem.material.specific_heat
         rate = problem.decay + 2 * domain.dim * h / (capacity * thickness)
         duration = min(last, 1 / rate if rate else math.inf)
-        step = max(thickness / 2, self.given or 0)
+        step = self.given or 1.5 * thickness
         steps = duration * 2 * domain.dim * problem.diffusivity / step**2
         if steps > MOST_STEPS / 20:
             raise ValueError(
@@ -113,13 +122,21 @@ class WallSteps:
     def for_walks(self, n: float) -> WallStep:
         """Return the wall step for estimates that will have n walks."""
         if self.given:
-            return WallStep(None, np.array(self.given), math.inf, self.soonest, self.ambient)
-        survey, share = self.problem.domain._survey, min(0.3, 2 * n**-0.25)
-        # Less than half a gap keeps a walker nearest to the wall that it crossed.
-        limit = np.minimum(0.5 * survey.thickness, 0.4 * survey.gap)
-        limit = np.minimum(limit, np.maximum(survey.edge, share * limit))
+            return WallStep(None, np.array(self.given), (math.inf,) * 2, self.soonest, self.ambient)
+        problem, share = self.problem, min(0.3, 2 * n**-0.25)
+        survey, root = problem.domain._survey, math.sqrt(problem.diffusivity)
+        # Less than half a gap keeps a walker nearest to the wall that it crossed. Between flat,
+        # parallel walls it may be mirrored twice over, unless the far one is fixed.
+        narrow = np.minimum(0.5 * survey.thickness, 0.4 * survey.gap)
+        limit = np.minimum(1.5 * survey.thickness, 0.4 * survey.gap)
+        limit = np.where(problem._fixed[survey.opposite], narrow, limit)
+        # At an edge that points inward the error goes like step^(4/3) only.
+        at_edge = 1.8 * share**1.5 * np.where(self.by_start & (n >= 500), 0.2, 1)
+        limit = np.minimum(limit, np.maximum(survey.edge, at_edge * narrow))
         limit = np.minimum(limit, share * self.length)[self.free]
-        pace = math.inf if self.exact else 2 * share * math.sqrt(self.problem.diffusivity)
+        # At early times the layer √(κt) is thin. Convection bends it by as much as √(κt)·h/k.
+        k_over_h = problem.material.conductivity / self.most_h if self.most_h else math.inf
+        pace = share * 2 * root if self.timed else math.inf, share * math.sqrt(root * k_over_h)
         if len(limit) == 0 or limit.max() <= 1.25 * limit.min():
             least = limit.min(initial=0.5 * survey.thickness.min() if len(limit) == 0 else np.inf)
             return WallStep(None, np.array(least), pace, self.soonest, self.ambient)

@@ -41,11 +41,11 @@ class Request:
         steady_h = not any(wall.h and wall.h.timed for wall in problem._walls)
         self.shared = self.rule._lands and steady_h and len(self.times) > 1
         self.columns = len(self.times) if self.shared else 1
+        flat = given.reshape(-1, domain.dim)[self.inside]
         self.wall_steps = None
         if len(self.times) and not problem._fixed.all():
             assert isinstance(self.rule, ShellRule)
-            self.wall_steps = WallSteps(problem, self.times, self.rule.wall_step)
-        flat = given.reshape(-1, domain.dim)[self.inside]
+            self.wall_steps = WallSteps(problem, flat, self.times, self.rule.wall_step)
         self.starts: Starts = prepare(
             problem, self.rule, flat, depth, self.times, shared=self.shared
         )
