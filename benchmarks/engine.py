@@ -41,11 +41,11 @@ def speed():
         "2 vs 1",
     )
     table("Nanoseconds per step on the cube, and speed-ups", "d", *heads)
-    for d, n in ((2, 3_000_000), (3, 3_000_000), (10, 1_000_000)):
+    for d, n in ((2, 1_200_000), (3, 1_200_000), (10, 600_000)):
         walks = {
-            plain_numpy: n // 15,
-            scalar_c: n // 3,
-            scalar_numba: n // 3,
+            plain_numpy: n // 6,
+            scalar_c: n,
+            scalar_numba: n,
             ours: n,
             partial(ours, workers=2): n,
         }
@@ -92,11 +92,14 @@ def overhead():
         population = Population(template, origin, loop.block_size(len(template.state)))
         supply = law.Supply(partial(law.heat_ball, motion.bits, 3), loop.BULK // 3)
         while (w := population.live).size:
-            gauss, stretch, duration = supply.take(w.size)
-            w.elapsed += w.radius * w.radius * duration
-            stretch *= w.radius.astype(np.float32)
-            gauss *= stretch
-            w.x += gauss
+            jump, stretch, duration = supply.take(w.size)
+            radius = w.radius.astype(np.float32)
+            stretch *= radius
+            jump *= stretch
+            duration *= radius
+            duration *= radius
+            w.x += jump
+            w.elapsed += duration
             np.negative(problem.domain._bound(w.x.T), out=w.radius)
             rule._limit(w.radius, w.deadline, w.elapsed, problem)
             population.replace(np.flatnonzero(~(w.radius > w.shell)))

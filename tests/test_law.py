@@ -17,7 +17,11 @@ def draw(d, seed=0):
     """Return R, and the jump in a heat ball of size α = 1."""
     step = law.heat_ball(np.random.SFC64(seed), d, N)
     alpha = math.e / (2 * d)
-    return step.duration / alpha, (step.gauss * step.stretch).astype(float) / math.sqrt(alpha), step
+    return (
+        step.duration / alpha,
+        (step.heading * step.stretch).astype(float) / math.sqrt(alpha),
+        step,
+    )
 
 
 def psi(d, s):
@@ -49,14 +53,15 @@ def test_duration_has_the_papers_law(d):
 
 @pytest.mark.parametrize("d", [1, 2, 3, 6, 7])
 def test_jump_is_uniform_on_the_heat_sphere(d):
-    r, jump, step = draw(d)
+    r, jump, _ = draw(d)
     length = np.linalg.norm(jump, axis=0)
     np.testing.assert_allclose(
         length, 2 * psi(d, r.astype(float).clip(max=1)), atol=2e-3, rtol=1e-5
     )
     assert length.max() <= math.sqrt(2 * d / math.e) * (1 + 1e-6)
-    for row in step.gauss:
-        assert stats.kstest(row * math.sqrt(2), "norm").pvalue > 1e-4
+    # Given the step, its bearing has the law of √2·Z.
+    for row in law.bearing(np.random.default_rng(0), jump, r):
+        assert stats.kstest(row / math.sqrt(2), "norm").pvalue > 1e-4
     if d > 1:
         direction = jump / length
         assert score(direction**4, 3 / (d * (d + 2))) < 4
@@ -64,11 +69,11 @@ def test_jump_is_uniform_on_the_heat_sphere(d):
         assert score((direction[-1] ** 2 - 1 / d) * r, 0) < 4
 
 
-def test_length_and_angle_of_a_pair_are_independent():
-    gauss = law.heat_ball(np.random.SFC64(0), 2, 2_000_000).gauss.astype(float)
-    u, angle = np.exp(-np.sum(gauss**2, axis=0)), np.arctan2(*gauss)
+def test_two_numbers_from_one_word_are_independent():
+    angle, inverse = law._draw(np.random.SFC64(0), 2_000_000, 0)
+    u = 1 / inverse.astype(float)
     for bins in ((100, 100), (1, 10_000), (10_000, 1)):
-        counts = np.histogram2d(u, angle, bins, [(0, 1), (-np.pi, np.pi)])[0]
+        counts = np.histogram2d(u, angle, bins, [(0, 1), (-np.pi - 1e-6, np.pi + 1e-6)])[0]
         assert stats.chisquare(counts.ravel()).pvalue > 1e-3
 
 
@@ -85,7 +90,7 @@ def test_extreme_bits_give_no_nan():
 def test_supply_never_repeats_a_step():
     bits = np.random.SFC64(0)
     supply = law.Supply(lambda n: law.heat_ball(bits, 3, n), 100)
-    steps = np.concatenate([supply.take(n).gauss[0] for n in (30, 30, 29, 20, 7, 7, 7, 1, 200)])
+    steps = np.concatenate([supply.take(n).heading[0] for n in (30, 30, 29, 20, 7, 7, 7, 1, 200)])
     assert len(np.unique(steps)) == len(steps) == 331
 
 

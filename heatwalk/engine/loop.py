@@ -22,7 +22,7 @@ def block_size(rows: int) -> int:
     The block stays in cache, yet each NumPy call is long enough that threads rarely wait for the
     interpreter's lock. A power of two would map all rows to the same cache sets.
     """
-    return max(1000, min(60_000, 900_000 // rows))
+    return max(1000, min(60_000, 600_000 // rows))
 
 
 def advance(
@@ -37,22 +37,24 @@ def advance(
     `pulse` is called at each step and may raise to end the run. `trail` collects the walkers
     before each step.
     """
-    population = Population(template, origin, block_size(len(template.state)))
-    crossings = Crossings(motion)
+    # With a costly distance a smaller block is as fast, and heeds an interrupt sooner.
+    size = block_size(len(template.state)) // (3 if motion.problem.domain._cost > 100 else 1)
+    population = Population(template, origin, size)
+    crossings, diffusivity = Crossings(motion), motion.problem.diffusivity
     lands = motion.rule._lands and bool(np.isfinite(template.deadline).any())
     supply = Supply(partial(motion.rule._draw, motion.bits, template.dim), BULK // template.dim)
     while (walkers := population.live).size:
-        step = supply.take(walkers.size)
-        duration = walkers.radius * walkers.radius
-        duration *= step.duration
-        if motion.problem.diffusivity != 1:
-            duration /= motion.problem.diffusivity
-        np.multiply(step.stretch, walkers.radius.astype(np.float32), out=step.stretch)
+        jump, stretch, duration = supply.take(walkers.size)
+        radius = walkers.radius.astype(np.float32)
+        stretch *= radius
+        jump *= stretch
+        duration *= radius
+        duration *= radius if diffusivity == 1 else radius / np.float32(diffusivity)
         if trail is not None:
             trail.append(Walkers(walkers.state.copy(), walkers.dim))
         if lands:
-            crossings.note(walkers, step.gauss, duration)
-        motion.move(walkers, step.gauss, step.stretch, duration)
+            crossings.note(walkers, jump, duration)
+        motion.move(walkers, jump, duration)
         motion.settle(walkers)
         # Written so that a NaN stops its walker, to be reported below.
         population.replace(np.flatnonzero(~(walkers.radius > walkers.shell)))
@@ -60,7 +62,7 @@ def advance(
         if population.round % 64 == 0 and population.live.size:
             _check_progress(motion, population)
     ends = Ends(population.records, population.steps)
-    _check_ends(motion, Walkers(ends.records.T, template.dim))
+    _check_ends(motion, Walkers(ends.records, template.dim))
     return ends, crossings
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatwalk._checks import Array
+from heatwalk.engine.law import bearing
 from heatwalk.engine.mirror import Mirror, WallStep
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.rules import Rule
@@ -52,26 +53,24 @@ class Motion:
             walkers.radius[starts.t == 0] = 0
         return walkers
 
-    def move(self, walkers: Walkers, gauss: Array, stretch: Array, duration: Array) -> None:
-        """Gather the source on the way, then advance by `gauss * stretch` and `duration`.
+    def move(
+        self, walkers: Walkers, jump: Array, duration: Array, path: Array | None = None
+    ) -> None:
+        """Gather the source on the way, then advance by `jump` (d, n) and `duration` (n,).
 
-        `gauss`, of shape (d, n), is used up.
+        `path` is the walkers' `bearing`, if it has been drawn already.
         """
         problem = self.problem
+        if problem._source or problem.decay:
+            duration = duration.astype(np.float64)
         if problem._source:
-            self._gather_source(walkers, gauss, duration)
-        gauss *= stretch
-        walkers.x += gauss
+            self._gather_source(walkers, jump, duration, path)
+        walkers.x += jump
         walkers.elapsed += duration
         if problem.velocity is not None:
             walkers.x -= problem.velocity[:, None] * duration
         if problem.decay:
             walkers.weight *= np.exp(-problem.decay * duration)
-
-    def partway(self, duration: Array) -> Array:
-        """Return the stretch of walkers that are still within their heat ball: X + √(2κs)·Z."""
-        stretch: Array = np.sqrt(4 * self.problem.diffusivity * duration)
-        return stretch
 
     def settle(self, walkers: Walkers) -> None:
         """After a move: meet the walls, and find the next radius."""
@@ -99,7 +98,9 @@ class Motion:
             self.mirror.widen(walkers)
         self.rule._limit(walkers.radius, walkers.deadline, walkers.elapsed, self.problem)
 
-    def _gather_source(self, walkers: Walkers, gauss: Array, duration: Array) -> None:
+    def _gather_source(
+        self, walkers: Walkers, jump: Array, duration: Array, path: Array | None
+    ) -> None:
         """Add the integral of q/ρc over the step, from one instant drawn within it."""
         problem, decay = self.problem, self.problem.decay
         assert problem._source
@@ -109,7 +110,8 @@ class Motion:
             instant = self.rng.random(walkers.size) * span
             if decay:
                 instant = -np.log1p(-decay * instant) / decay
-            x = walkers.x + gauss * self.partway(instant)
+            path = bearing(self.rng, jump, duration) if path is None else path
+            x = walkers.x + path * np.sqrt(instant)
             if problem.velocity is not None:
                 x -= problem.velocity[:, None] * instant
             if self.mirror and problem._source.placed:

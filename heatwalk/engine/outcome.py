@@ -123,6 +123,6 @@ def run(
     firsts = range(0, len(origin), size)
     for first, landings in zip(firsts, crossings.by_block(size, len(firsts)), strict=True):
         part = slice(first, first + size)
-        walkers = Walkers(np.ascontiguousarray(ends.records[part].T), starts.x.shape[1])
+        walkers = Walkers(ends.records[:, part], starts.x.shape[1])
         yield Outcome(motion, first, origin[part], walkers, ends.steps[part], landings)
         pulse()

@@ -43,8 +43,14 @@ class Walkers:
 class Ends(NamedTuple):
     """The walks as they stopped, in the order of their numbers."""
 
-    records: Array  # (n, rows): the state, walker by walker
+    records: Array  # the state, one column a walk
     steps: Array
+
+
+def _put(array: Array, slots: Array, columns: Array) -> None:
+    """Do `array[:, slots] = columns`. A flat index is faster, and frees the interpreter's lock."""
+    rows = np.arange(0, array.size, array.shape[1])[:, None]
+    array.reshape(-1)[(rows + slots).ravel()] = columns.ravel()
 
 
 class Population:
@@ -57,12 +63,11 @@ class Population:
         self.template, self.origin, self.round = template, origin, 0
         moves = template.radius > template.shell
         self.queue, self.started = np.arange(len(origin)), 0
-        # Stored walker by walker, a stop writes one cache line and not one for each row.
-        self.records = np.empty((len(origin), len(template.state)))
+        self.records = np.empty((len(template.state), len(origin)))
         self.steps = np.zeros(len(origin), np.int32)
         if not moves.all():
             idle, self.queue = np.flatnonzero(~moves[origin]), np.flatnonzero(moves[origin])
-            self.records[idle] = self._newcomers(idle).T
+            _put(self.records, idle, self._newcomers(idle))
         self.state = self._admit(capacity)
         self.live = Walkers(self.state, template.dim)
 
@@ -84,11 +89,11 @@ class Population:
             return
         state, leaving = self.state, self.state.take(stopped, axis=1)
         walks = leaving[self.live.dim + 1].astype(np.intp)
-        self.records[walks] = leaving.T
+        _put(self.records, walks, leaving)
         self.steps[walks] += self.round
         if self.started < len(self.queue):
             new = self._admit(len(stopped))
-            self._put(stopped[: new.shape[1]], new)
+            _put(state, stopped[: new.shape[1]], new)
             stopped = stopped[new.shape[1] :]
         if len(stopped):
             # With the queue empty, walkers from the far end close the gaps.
@@ -96,13 +101,8 @@ class Population:
             gaps = np.searchsorted(stopped, size)
             moving = np.ones(len(stopped), bool)
             moving[stopped[gaps:] - size] = False
-            self._put(stopped[:gaps], state.take(size + np.flatnonzero(moving), axis=1))
+            _put(state, stopped[:gaps], state.take(size + np.flatnonzero(moving), axis=1))
             self.live = Walkers(state[:, :size], self.live.dim)
-
-    def _put(self, slots: Array, columns: Array) -> None:
-        # One flat index is faster than `state[:, slots]`, and frees the interpreter's lock.
-        rows = np.arange(0, self.state.size, self.state.shape[1])[:, None]
-        self.state.reshape(-1)[(rows + slots).ravel()] = columns.ravel()
 
     def age(self) -> int:
         """Return the steps taken by the oldest moving walker."""

@@ -132,6 +132,11 @@ def prepare(
 ) -> Starts:
     """Return the starts for (p, d) points and sorted times: p if `shared`, else p for each time."""
     domain, diffusivity = problem.domain, problem.diffusivity
+    # Steps are scaled in float32, whose range is narrower.
+    if not (1e-24 < (span := domain._size**2 / diffusivity) < 1e30 and 1e-36 < diffusivity < 1e36):
+        raise ValueError(
+            f"size²/diffusivity is {span:g}; choose a unit of time that puts it within 1e-24 to 1e30"
+        )
     first = times[:1] if shared else times
     soonest = np.where(first > 0, first, times[times > 0].min(initial=np.inf))
     reach = depth if problem._fixed.all() else problem._distance_to_fixed(np.asfortranarray(x))
