@@ -24,7 +24,7 @@ def measure(name, executor):
     assert here.mean == there.mean
     chunk = alone / 6e6 * run.most_walks(3, 1)
     # With tiny chunks, this process does nothing but hand them out and take them back.
-    with patch.object(run, "most_walks", lambda dim, columns: 10):
+    with patch.object(run, "most_walks", lambda *_: 10):
         began = time.process_time()
         solve(n=4000, executor=executor)
         handling = (time.process_time() - began) / 400

@@ -140,6 +140,19 @@ def test_a_perfect_fit_allows_for_what_no_walk_saw():
     agrees(solve(0), 0.5 - 2 / np.pi * np.exp(-1.2 * np.pi**2), within=1e-3)
 
 
+def test_a_late_time_does_not_hide_an_early_pulse():
+    pulse = hw.Problem(hw.Hypercube(3), boundary="where(t < 0.01, 100, 0)", initial=0)
+    with pytest.warns(RuntimeWarning, match="spread is unknown"):
+        assert hw.solve(pulse, CENTER, [0.007, 1], n=1000, rng=0).stderr[0] > 0.1
+
+
+@pytest.mark.filterwarnings("ignore:the spread is unknown")
+def test_controls_serve_several_points_at_many_times():
+    x = np.linspace([0.3, 0, 0], [0.6, 0, 0], 12)
+    cut, plain = both(HALF, x, np.linspace(0.5, 1, 50), n=2000)
+    assert np.median(plain.stderr / cut.stderr) > 3
+
+
 def test_quantiles_are_students():
     n = np.array([2, 3, 4, 6, 30, 300, 1000])
     for level in (0.68, 0.95, 0.99):

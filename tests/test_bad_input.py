@@ -55,6 +55,7 @@ VALUE_ERRORS = {
     "h must not be negative.*at x": lambda: solve(problem(boundary=hw.Convection("x - 0.5", 0))),
     "there is none": lambda: solve(insulated(), t=np.inf),
     "steady state": lambda: solve(insulated(boundary=hw.Convection("0*x", 1)), t=np.inf),
+    "a way out": lambda: solve(insulated(boundary=hw.Convection("exp(-t)", 0)), t=[1, np.inf]),
     "tiny Biot number": lambda: solve(insulated(boundary=hw.Convection(1e-9, 1)), t=np.inf),
     "PaperRule does not support.*source": lambda: solve(problem(source=1), rule=hw.PaperRule(1e-6)),
     "SphereRule does not.*insulated": lambda: solve(insulated(), rule=hw.SphereRule()),

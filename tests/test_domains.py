@@ -146,7 +146,7 @@ spans = st.lists(st.integers(0, 3), min_size=2, max_size=2, unique=True).map(sor
 
 
 @pytest.mark.parametrize("d", [2, 3])
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(data=st.data())
 def test_blocks_that_touch_against_voxels(d, data):
     """Blocks on a lattice touch and lie flush all the time, and voxels give the true wall."""

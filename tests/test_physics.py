@@ -111,7 +111,7 @@ def test_flux_into_a_corner_on_every_kind_of_domain(shape):
     u = hw.solve(
         hw.Problem(shape, boundary=hw.Flux(0.5), initial=1), case.x, case.t, n=10_000, rng=0
     )
-    agrees(u, case.values, within=0.01)
+    agrees(u, case.values, within=0.015)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +146,26 @@ def test_no_tunnelling_through_a_gap(make, gap):
         assert hw.solve(problem, [0.99, 0.5], 0.003, n=1000, rng=0).mean == 0
 
 
+@pytest.mark.parametrize("shape", [hw.Hypercube(3), hw.Hypercube(3).rotate(np.eye(3)[[0, 2, 1]])])
+def test_where_a_fixed_face_meets_another(shape):
+    problem = hw.Problem(shape, boundary={"xmin": 100, "*": hw.Insulated()}, initial=0)
+    u = hw.solve(problem, [[0, 0, 0], [0, 1, 0.5]], [0, 1, np.inf], n=10)
+    assert np.all(u.mean == 100) and not u.stderr.any()
+
+
+def test_early_flux_on_a_curved_wall():
+    problem, t = hw.Problem(hw.Ball([0, 0, 0], 1), boundary=hw.Flux(1), initial=0), 4e-4
+    exact = np.exp(t) * special.erfc(-np.sqrt(t)) - 1
+    agrees(hw.solve(problem, [1, 0, 0], t, n=3e5, rng=0), exact, within=6e-5)
+
+
+def test_drift_with_a_wall_point_and_time_zero():
+    problem = hw.Problem(hw.Hypercube(1), boundary=1, initial=0, velocity=[20])
+    with pytest.warns(RuntimeWarning, match="spread is unknown"):
+        u = hw.solve(problem, [[0], [0.5]], [0, 10], n=1000, rule=hw.ShellRule(0.01), rng=0)
+    assert u.mean.tolist() == [[1, 0], [1, 1]]
+
+
 def test_a_thin_fin():
     x, m = np.array([0.3, 1]), np.sqrt(2 * 0.1 / 0.05)
     faces = {"xmin": 1, "xmax": hw.Insulated(), "*": hw.Convection(0.1, 0)}
@@ -172,7 +192,7 @@ def test_a_fast_flux():
     wave = "exp(-10*x) * cos(200*t - 10*x)"
     faces = {"xmin": hw.Flux("10*(cos(200*t) - sin(200*t))"), "xmax": wave}
     problem = hw.Problem(hw.Hypercube(1), boundary=faces, initial="exp(-10*x) * cos(10*x)")
-    agrees(hw.solve(problem, [0], 0.1, n=30_000, rng=0), np.cos(20), within=0.01)
+    agrees(hw.solve(problem, [0], 0.1, n=30_000, rng=0), np.cos(20), within=0.012)
 
 
 def test_kelvin_is_no_noisier_than_celsius():

@@ -31,7 +31,7 @@ def bits(u):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(run, "most_walks", lambda dim, columns: 6000)
+    monkeypatch.setattr(run, "most_walks", lambda *_: 6000)
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_a_mesh_travels_once_and_only_sums_return(monkeypatch):
     problem.domain.distance(CENTER)
     trees, build = [], skin.Tree.__init__
     monkeypatch.setattr(skin.Tree, "__init__", lambda *a: trees.append(build(*a)))
-    monkeypatch.setattr(run, "most_walks", lambda dim, columns: 100)
+    monkeypatch.setattr(run, "most_walks", lambda *_: 100)
     monkeypatch.setattr(remote, "_unpacked", type(remote._unpacked)())
     courier = Courier()
     hw.solve(

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
     """Return the axes that run in a slice, and one point of it."""
-    dim, (lo, hi) = check_domain(domain).dim, domain._box
+    dim, (lo, hi) = check_domain(domain).dim, domain._lo_hi
     index = {f"x{i}": i for i in range(dim)} | {axis_name(i): i for i in range(dim)}
     origin = (lo + hi) / 2
     for name, value in at.items():
@@ -35,7 +35,7 @@ def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
 
 
 def _grid(domain: Domain, free: list[int], origin: Array, resolution: int, pad: int = 0) -> Array:
-    lo, hi = (corner[free] for corner in domain._box)
+    lo, hi = (corner[free] for corner in domain._lo_hi)
     cells = np.maximum(
         count(resolution, "resolution") * (hi - lo) / np.max(hi - lo), resolution / 8
     )

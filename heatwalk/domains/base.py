@@ -205,29 +205,29 @@ class Domain(ABC):
         return plot_domain(self, ax, resolution=resolution, **at)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} from {show(self._box[0])} to {show(self._box[1])}>"
+        return f"<{type(self).__name__} from {show(self._lo_hi[0])} to {show(self._lo_hi[1])}>"
 
     __getstate__ = without_caches
 
     # What follows serves the rest of the package. Points are always (n, d) here.
 
     @cached_property
-    def _box(self) -> tuple[Array, Array]:
+    def _lo_hi(self) -> tuple[Array, Array]:
         return corners(self.bounds, self.dim)
 
     @cached_property
-    def _size(self) -> float:
-        return float(norm(self._box[1] - self._box[0]))
+    def _diagonal(self) -> float:
+        return float(norm(self._lo_hi[1] - self._lo_hi[0]))
 
     @cached_property
     def _roundoff(self) -> float:
         """A length that coordinates in this domain barely resolve."""
-        return 8 * float(np.spacing(max(np.abs(self._box).max(), self._size)))
+        return 8 * float(np.spacing(max(np.abs(self._lo_hi).max(), self._diagonal)))
 
     @property
     def _detail(self) -> float:
         """The size of the smallest feature; a cautious guess where the shape cannot tell."""
-        return 0.05 * float(np.min(self._box[1] - self._box[0]))
+        return 0.05 * float(np.min(self._lo_hi[1] - self._lo_hi[0]))
 
     @property
     def _cost(self) -> float:
@@ -287,7 +287,7 @@ class Domain(ABC):
         if not patches.any():
             return self._bound
         rest, seams = self._distance_to(~patches), self._surfaces.take(patches)
-        keys = seams.keys(self._box[0], self._size)[0]
+        keys = seams.keys(self._lo_hi[0], self._diagonal)[0]
         outer = [
             row for row in distinct(keys, probe_length(self) / 4)[0] if self._is_behind(seams, row)
         ]
@@ -335,6 +335,8 @@ def check_domain(domain: object, name: str = "domain") -> Domain:
             raise TypeError(f"{name} must have dim, bounds and distance; it lacks {attribute}")
     count(domain.dim, f"{name}.dim")
     # Steps are scaled in float32, whose range is narrower.
-    if not 1e-18 < domain._size < 1e24:
-        raise ValueError(f"{name} has size {domain._size:g}; choose units with 1e-18 < size < 1e24")
+    if not 1e-18 < domain._diagonal < 1e24:
+        raise ValueError(
+            f"{name} has size {domain._diagonal:g}; choose units with 1e-18 < size < 1e24"
+        )
     return domain

@@ -44,11 +44,11 @@ def combine(left: Domain, operator: str, right: Domain) -> Domain:
         else:
             parts.append(shape)
             signs.append(sign)
-    lo, hi = left._box
+    lo, hi = left._lo_hi
     if operator == "|":
-        lo, hi = np.minimum(lo, right._box[0]), np.maximum(hi, right._box[1])
+        lo, hi = np.minimum(lo, right._lo_hi[0]), np.maximum(hi, right._lo_hi[1])
     elif operator == "&":
-        lo, hi = np.maximum(lo, right._box[0]), np.minimum(hi, right._box[1])
+        lo, hi = np.maximum(lo, right._lo_hi[0]), np.minimum(hi, right._lo_hi[1])
         if not (lo < hi).all():
             raise ValueError("the shape is empty: the two sides of & do not overlap")
     whole = Combination(parts, signs, outer, (lo, hi))
@@ -163,7 +163,7 @@ class Combination(Frozen, Domain):
 
     @cached_property
     def _envelope(self) -> Envelope:
-        return Envelope(self._signed, self._box)
+        return Envelope(self._signed, self._lo_hi)
 
     @cached_property
     def _bridge(self) -> Bridge | None:
@@ -212,7 +212,7 @@ class Combination(Frozen, Domain):
             for part, mask in zip(self._parts, masks, strict=True)
             if mask.any()
         ]
-        return _times(-1, Envelope(negated, self._box)) if negated else nowhere
+        return _times(-1, Envelope(negated, self._lo_hi)) if negated else nowhere
 
     def _distance_to(self, patches: Array) -> Distance:
         return self._least(self._split(patches), lambda part, mask: part._distance_to(mask))

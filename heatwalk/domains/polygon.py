@@ -153,7 +153,7 @@ class Polygon(Frozen, Domain):
 
     @cached_property
     def _far_field(self) -> FarField:
-        return FarField(self.distance, self._box)
+        return FarField(self.distance, self._lo_hi)
 
     def _bound(self, x: Array) -> Array:
         return self._far_field(x) if self._tree.levels else self._locate(x)[0]

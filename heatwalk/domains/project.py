@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def probe_length(domain: "Domain") -> float:
     """Return a length well above round-off and well below every feature."""
-    return max(min(1e-6 * domain._size, 1e-2 * domain._detail), 100 * domain._roundoff)
+    return max(min(1e-6 * domain._diagonal, 1e-2 * domain._detail), 100 * domain._roundoff)
 
 
 def _many(domain: "Domain", x: Array) -> Array:
@@ -92,12 +92,12 @@ def _descend(domain: "Domain", x: Array) -> tuple[Array, Array, Array]:
     # On the middle line of a shape there is no gradient, so the first is taken just beside it.
     gradient = _gradient(domain, x + 0.3 * probe_length(domain) * scattered(1, domain.dim))[1]
     for _ in range(10):
-        length = value / np.maximum(norm(gradient), np.abs(value) * 4 / domain._size + 1e-300)
+        length = value / np.maximum(norm(gradient), np.abs(value) * 4 / domain._diagonal + 1e-300)
         direction = unit(gradient)
         point[active] -= length[:, None] * direction
         outward[active] += (np.abs(length) + domain._roundoff)[:, None] * direction
         value = domain._bound(pick(point, active))
-        if len(active := active[np.abs(value) > 1e-12 * domain._size + domain._roundoff]) == 0:
+        if len(active := active[np.abs(value) > 1e-12 * domain._diagonal + domain._roundoff]) == 0:
             break
         value, gradient = _gradient(domain, pick(point, active))
     outward = unit(outward)
@@ -109,7 +109,7 @@ def _descend(domain: "Domain", x: Array) -> tuple[Array, Array, Array]:
 def _search(domain: "Domain", x: Array, start: Array) -> Array:
     """Look ever further for a point on the other side of the wall, and close in towards it."""
     inside = start < 0
-    lo, hi = domain._box
+    lo, hi = domain._lo_hi
     other = np.where(inside[:, None], hi + (hi - lo), domain._witness)
     radius = np.maximum(1.2 * np.abs(start), 4 * probe_length(domain))
     fan, active = scattered(32, domain.dim), np.arange(len(x))

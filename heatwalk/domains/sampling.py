@@ -14,7 +14,7 @@ from heatwalk.domains.segments import SegmentTree
 
 def box_points(domain: Domain, n: int, margin: float = 0.0) -> Array:
     """Return (n, d) points spread over the bounds, widened by a share `margin` on each side."""
-    lo, hi = domain._box
+    lo, hi = domain._lo_hi
     share = np.random.default_rng(n).uniform(-margin, 1 + margin, (domain.dim, n)).T
     spread: Array = lo + share * (hi - lo)
     return spread
@@ -27,7 +27,7 @@ def wall_points(domain: Domain, n: int) -> Closest:
 
 def find_inside(domain: Domain, distance: Distance) -> Array:
     """Return a (1, d) point inside, by halving the cells that the distance cannot rule out."""
-    lo, hi = domain._box
+    lo, hi = domain._lo_hi
     depth, half = probe_length(domain) / 4, (hi - lo) / 2
     centers, scatter = ((lo + hi) / 2)[None], box_points(domain, 256)
     while True:
@@ -50,7 +50,7 @@ def distance_by_rim(domain: Domain, faces: Array) -> Distance:
     that lie opposite are left to the wall step, which keeps below the thickness.
     """
     rim = _rim(domain, faces)
-    to_rim = FarField(SegmentTree(rim, rim).distance, domain._box) if len(rim) else nowhere
+    to_rim = FarField(SegmentTree(rim, rim).distance, domain._lo_hi) if len(rim) else nowhere
 
     def distance(x: Array) -> Array:
         point, _, face = domain._nearest(x)
@@ -75,7 +75,7 @@ def _rim(domain: Domain, faces: Array) -> Array:
     near_a, near_b = SegmentTree(a, a).nearest(b[:400])[1], SegmentTree(b, b).nearest(a[:400])[1]
     rim = _bisect(domain, faces, np.r_[a[:400], a[near_a]], np.r_[b[near_b], b[:400]])
     # Then creep along what was found, in ever finer strides, and thin out the crowded places.
-    for stride in domain._size / np.array([20, 20, 60, 200, 600]) if domain.dim > 2 else ():
+    for stride in domain._diagonal / np.array([20, 20, 60, 200, 600]) if domain.dim > 2 else ():
         rim = _thin(rim, stride / 2)
         if len(rim) == 0:
             break
@@ -86,7 +86,7 @@ def _rim(domain: Domain, faces: Array) -> Array:
         first, split = faces[one.face][:, None], faces[one.face] != faces[two.face]
         a, b = np.where(first, one.point, two.point), np.where(first, two.point, one.point)
         rim = np.r_[rim, _bisect(domain, faces, a[split], b[split])]
-    return _thin(rim, domain._size / 4000)
+    return _thin(rim, domain._diagonal / 4000)
 
 
 def _thin(x: Array, spacing: float) -> Array:
@@ -101,5 +101,5 @@ def _bisect(domain: Domain, faces: Array, a: Array, b: Array) -> Array:
         on = faces[face][:, None]
         a, b = np.where(on, point, a), np.where(on, b, point)
     # Pairs on opposite walls never meet.
-    met: Array = a[norm(a - b) < domain._size / 4000]
+    met: Array = a[norm(a - b) < domain._diagonal / 4000]
     return met

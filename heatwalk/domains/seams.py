@@ -23,13 +23,13 @@ def _tolerance(domain: Domain) -> float:
 
 def find_seams(whole: Domain, parts: Sequence[Domain], signs: Sequence[float]) -> list[Array]:
     """Return for each part the mask of its patches that lie back to back with another's."""
-    tolerance, center = _tolerance(whole), sum(whole._box) / 2
+    tolerance, center = _tolerance(whole), sum(whole._lo_hi) / 2
     masks = [part._seams.copy() for part in parts]
-    lo, hi = np.array([part._box for part in parts]).transpose(1, 0, 2)
+    lo, hi = np.array([part._lo_hi for part in parts]).transpose(1, 0, 2)
     tables = []
     for part, sign in zip(parts, signs, strict=True):
-        keys, side = part._surfaces.keys(np.asarray(center), whole._size)
-        keys = np.column_stack([keys, sign * side * whole._size])
+        keys, side = part._surfaces.keys(np.asarray(center), whole._diagonal)
+        keys = np.column_stack([keys, sign * side * whole._diagonal])
         first, group = distinct(keys, tolerance / 4)
         tables.append((keys[first], group))
     for i, (keys, group) in enumerate(tables):
@@ -46,9 +46,9 @@ class Bridge:
     """Improves the plain bound of a combination near its seams."""
 
     def __init__(self, domain: Domain) -> None:
-        self.dim, self.size, self.tolerance = domain.dim, domain._size, _tolerance(domain)
+        self.dim, self.size, self.tolerance = domain.dim, domain._diagonal, _tolerance(domain)
         seams = domain._surfaces.take(domain._seams)
-        keys = seams.keys(np.asarray(sum(domain._box) / 2), self.size)[0]
+        keys = seams.keys(np.asarray(sum(domain._lo_hi) / 2), self.size)[0]
         self.seams: Surfaces = seams.take(distinct(keys, 2 * self.tolerance)[0])
         self.seamless: Distance = domain._without(domain._seams)
         self.nudge = 6 * self.tolerance

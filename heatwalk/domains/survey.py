@@ -30,7 +30,7 @@ class Survey(NamedTuple):
 def survey(domain: Domain) -> Survey:
     """Sample the wall and probe the distance around each sample."""
     rng = np.random.default_rng(0)
-    grid = Grid(domain._box, 1 << min(15, 7 * domain.dim))
+    grid = Grid(domain._lo_hi, 1 << min(15, 7 * domain.dim))
     seeds = grid.centers() + rng.uniform(-0.4, 0.4, (grid.size, domain.dim)) * grid.spacing
     seeds = np.asfortranarray(seeds)
     seeds = seeds[np.abs(domain._bound(seeds)) < 2 * grid.radius]
@@ -42,7 +42,7 @@ def survey(domain: Domain) -> Survey:
     square_on = np.abs(dot(offset, wall.normal)) >= (1 - 1e-6) * norm(offset)
     wall = Closest(*(np.asfortranarray(a[square_on | ~square_on.any()]) for a in wall))
 
-    thickness = np.minimum(_march(domain, wall, -1, grid.radius), domain._size)
+    thickness = np.minimum(_march(domain, wall, -1, grid.radius), domain._diagonal)
     opposite = domain._nearest(wall.point - thickness[:, None] * wall.normal).face
     gap = _march(domain, wall, 1, grid.radius)
     tangent = rng.standard_normal(wall.point.shape)
@@ -68,12 +68,12 @@ def _march(domain: Domain, wall: Closest, side: int, cell: float) -> Array:
         result[active[met]] = np.maximum(far + free, far / 2)[met]
         # The least stride keeps a ray that grazes a wall from creeping.
         reach[active] += np.maximum(free, 0.25 * far)
-        active = active[~met & (reach[active] < domain._size)]
+        active = active[~met & (reach[active] < domain._diagonal)]
     # Wedges and cusps close up altogether. Following them all the way would stall the walkers.
     tight = np.flatnonzero(result < cell)
     beyond = wall.point[tight] + (side * result[tight])[:, None] * wall.normal[tight]
     opening = norm(domain._nearest(np.asfortranarray(beyond)).normal + wall.normal[tight])
-    floor = np.maximum(opening * cell * (0.25 if side > 0 else 1), 2e-4 * domain._size)
+    floor = np.maximum(opening * cell * (0.25 if side > 0 else 1), 2e-4 * domain._diagonal)
     result[tight] = np.maximum(result[tight], floor * (opening > 1e-6))
     return result
 

@@ -18,7 +18,7 @@ class Wrapper(Frozen, Domain):
 
     def _wrap(self, base: Domain) -> None:
         check_domain(base)
-        self._set(_base=base, dim=base.dim, bounds=base._box, faces=tuple(base.faces))
+        self._set(_base=base, dim=base.dim, bounds=base._lo_hi, faces=tuple(base.faces))
 
     def _lift(self, distance: Distance) -> Distance:
         """Turn a distance in the base's coordinates into one in ours."""
@@ -91,7 +91,7 @@ class Placed(Wrapper):
             _factor=number(factor, "factor", sign="positive"),
             _offset=np.zeros(self.dim) if offset is None else vector(offset, "offset", self.dim),
         )
-        lo, hi = base._box
+        lo, hi = base._lo_hi
         if matrix is not None:
             middle, half = matrix @ (lo + hi) / 2, np.abs(matrix) @ (hi - lo) / 2
             lo, hi = middle - half, middle + half
@@ -117,7 +117,7 @@ class Placed(Wrapper):
 
     @cached_property
     def _roundoff(self) -> float:
-        own = 8 * float(np.spacing(np.abs(self._box).max()))
+        own = 8 * float(np.spacing(np.abs(self._lo_hi).max()))
         return own + self._base._roundoff * self._factor
 
     @cached_property
@@ -170,7 +170,7 @@ class Extrusion(Wrapper):
         faces = tuple(dict.fromkeys([*base.faces, "zmin", "zmax"]))
         self._set(
             dim=3,
-            bounds=corners((np.r_[base._box[0], 0], np.r_[base._box[1], height]), 3),
+            bounds=corners((np.r_[base._lo_hi[0], 0], np.r_[base._lo_hi[1], height]), 3),
             faces=faces,
             _height=height,
             _ends=np.array([faces.index("zmin"), faces.index("zmax")]),

@@ -27,51 +27,54 @@ class Crossings:
 
     def __init__(self, motion: Motion) -> None:
         self.motion = motion
-        self.notes: list[tuple[Array, Array, Array]] = []
+        self.notes: list[tuple[Array, ...]] = []
 
     def note(self, walkers: Walkers, jump: Array, duration: Array) -> None:
         """Keep the walkers about to pass a wanted time, and doom those that pass the last."""
         index = np.flatnonzero(walkers.elapsed + duration >= walkers.deadline)
         if len(index) == 0:
             return
-        state, times, duration = walkers.state, self.motion.times, duration.take(index)
+        times, duration = self.motion.times, duration.take(index)
+        state = walkers.state[: len(walkers.state) - max(len(walkers.total) - 1, 0)]
+        # `take` would first copy a state that has shrunk, as it is not contiguous.
         kept = state.take(index, axis=1) if state.flags.c_contiguous else state[:, index]
-        done, passed = index, np.ones(len(index), np.intp)
-        if times is not None:
+        first, passed, totals = np.zeros_like(index), np.ones_like(index), np.empty(0)
+        if times is None:
+            walkers.shell[index] = np.inf
+        else:
+            first = np.searchsorted(times, walkers.deadline.take(index))
             passed = np.searchsorted(times, kept[walkers.dim] + duration, "right")
             walkers.deadline[index] = times.take(passed, mode="clip")
-            done = index[passed == len(times)]
-        walkers.shell[done] = np.inf
-        self.notes.append(
-            (kept, bearing(self.motion.rng, jump.take(index, axis=1), duration), passed)
-        )
+            walkers.shell[index[passed == len(times)]] = np.inf
+        length = passed - first
+        if len(walkers.total) > 1:  # Each time has its own, and only those passed are kept.
+            totals = walkers.total[ranges(first, length), np.repeat(index, length)]
+        path = bearing(self.motion.rng, jump.take(index, axis=1), duration)
+        self.notes.append((kept, path, first, length, totals))
 
     def by_block(self, size: int, blocks: int) -> Iterator[Landings | None]:
         """Yield the landings of the walks 0 to size, size to 2·size, and so on."""
         if not self.notes:
             yield from [None] * blocks
             return
-        state, path, passed = (np.concatenate(a, axis=-1) for a in zip(*self.notes, strict=True))
+        columns = zip(*self.notes, strict=True)
+        state, path, first, length, totals = (np.concatenate(a, axis=-1) for a in columns)
         self.notes.clear()
-        steps = Walkers(np.ascontiguousarray(state), len(path))
+        steps, offset = Walkers(np.ascontiguousarray(state), len(path)), np.cumsum(length) - length
         block = (steps.walk / size).astype(np.min_scalar_type(blocks))
         order = np.argsort(block, kind="stable")
         for index in np.split(order, np.cumsum(np.bincount(block, minlength=blocks))[:-1]):
-            yield self._land(steps, path, passed, index) if len(index) else None
+            each = np.repeat(index, length[index])
+            walkers, column = steps.take(each), ranges(first[index], length[index])
+            if len(totals):
+                walkers.total[0] = totals[ranges(offset[index], length[index])]
+            yield self._land(walkers, path.take(each, axis=1), column) if len(index) else None
 
-    def _land(self, steps: Walkers, path: Array, passed: Array, index: Array) -> Landings:
-        motion, column = self.motion, np.zeros(len(index), np.intp)
-        if motion.times is not None:
-            first = np.searchsorted(motion.times, steps.deadline.take(index))
-            column = ranges(first, length := passed.take(index) - first)
-            index = np.repeat(index, length)
-        rows = len(steps.state) - max(len(steps.total) - 1, 0)
-        walkers = Walkers(steps.state[:rows].take(index, axis=1), steps.dim)
-        if len(steps.total) > 1:
-            walkers.total[0] = steps.total[column, index]
+    def _land(self, walkers: Walkers, path: Array, column: Array) -> Landings:
+        motion = self.motion
         if motion.times is not None:
             motion.times.take(column, out=walkers.deadline)
-        path, duration = path.take(index, axis=1), np.maximum(walkers.deadline - walkers.elapsed, 0)
+        duration = np.maximum(walkers.deadline - walkers.elapsed, 0)
         motion.move(walkers, path * np.sqrt(duration), duration, path)
         if motion.mirror:
             # The wall was crossed on the way, so its data is read halfway.

@@ -68,7 +68,7 @@ def advance(
 
 def _check_progress(motion: Motion, population: Population) -> None:
     domain, x = motion.problem.domain, population.live.x
-    lo, hi = domain._box
+    lo, hi = domain._lo_hi
     if (x.min(axis=1) < lo - 0.01 * (hi - lo)).any() or (
         x.max(axis=1) > hi + 0.01 * (hi - lo)
     ).any():
@@ -89,5 +89,5 @@ def _check_ends(motion: Motion, walkers: Walkers) -> None:
     depth, x = walkers.radius[worst], walkers.x[:, worst]
     if np.isnan(depth):
         raise ValueError(f"the domain's distance gave NaN at {show(x)}")
-    if -depth > 1e-5 * motion.problem.domain._size + motion.problem.domain._roundoff:
+    if -depth > 1e-5 * motion.problem.domain._diagonal + motion.problem.domain._roundoff:
         raise too_large(x, f"a step ended {-depth:.3g} beyond the wall")

@@ -32,6 +32,24 @@ class WallStep(NamedTuple):
         return radius
 
 
+def fixed_wall(problem: Problem, x: Array, shell: Array) -> Closest:
+    """Return the nearest wall points, but on a fixed face where one is only a hair further."""
+    domain = problem.domain
+    wall = domain._nearest(x)
+    index = np.flatnonzero(~problem._fixed[wall.face])
+    for axis in range(2 * domain.dim if problem._fixed.any() else 0):
+        if len(index) == 0:
+            break
+        nearby = pick(x, index)
+        nearby[:, axis // 2] += (-3, 3)[axis % 2] * np.maximum(shell[index], probe_length(domain))
+        other = domain._nearest(nearby)
+        fixed = problem._fixed[other.face]
+        for whole, part in zip(wall, other, strict=True):
+            whole[index[fixed]] = part[fixed]
+        index = index[~fixed]
+    return wall
+
+
 class Mirror:
     """Applies the conditions of the walls that are not fixed."""
 
@@ -51,23 +69,11 @@ class Mirror:
         cap = self.problem._distance_to_fixed(pick(walkers.x.T, near))
         radius[near] = room = np.maximum(radius[near], np.minimum(step[near], cap))
         stopping = near[room <= shell[near]]
-        if len(stopping) and len(going := self._not_fixed(walkers, stopping)):
+        if len(stopping):
+            # The cap may come from a fixed face that was cut away here.
+            face = fixed_wall(self.problem, pick(walkers.x.T, stopping), shell[stopping]).face
+            going = stopping[~self.problem._fixed[face]]
             radius[going] = np.maximum(step[going] / 8, 2 * shell[going])
-
-    def _not_fixed(self, walkers: Walkers, index: Array) -> Array:
-        """Return the walkers whose cap comes from a fixed face that was cut away here."""
-        index = index[~self.problem._fixed[self.domain._nearest(pick(walkers.x.T, index)).face]]
-        for axis in range(2 * walkers.dim):
-            if len(index) == 0:
-                break
-            # Where two faces meet, the fixed one may be a hair further than the other.
-            x = pick(walkers.x.T, index)
-            x[:, axis // 2] += (-3, 3)[axis % 2] * walkers.shell[index]
-            point, _, face = self.domain._nearest(x)
-            fixed = self.problem._fixed[face]
-            walkers.x[:, index[fixed]] = point[fixed].T
-            index = index[~fixed]
-        return index
 
     def fold(self, walkers: Walkers, time_left: Callable[[Walkers, Array], Array]) -> Array:
         """Mirror the walkers that are beyond a wall, book its heat, and return all depths."""

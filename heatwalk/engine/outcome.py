@@ -7,6 +7,7 @@ import numpy as np
 from heatwalk._checks import Array, norm, pick
 from heatwalk.engine.landing import Landings
 from heatwalk.engine.loop import advance
+from heatwalk.engine.mirror import fixed_wall
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.rules import PaperRule
@@ -42,11 +43,14 @@ class Outcome:
         if ends.weighted:
             waiting &= ends.weight != 0
         by_wall = waiting
-        if isinstance(motion.rule, PaperRule) or not ends.deadline.all():
-            by_wall = waiting & (problem.domain._bound(ends.x.T) >= -ends.shell * (1 + 1e-9))
+        # Under a rule that lands, only the wall stops a walker that has time left.
+        timed_out = (ends.deadline == 0) | (not motion.rule._lands)
+        if timed_out.any():
+            near = problem.domain._bound(ends.x.T) >= -ends.shell * (1 + 1e-9)
+            by_wall = waiting & (near | ~timed_out)
         self.wall = np.flatnonzero(by_wall)
         stop = pick(ends.x.T, self.wall)
-        self.wall_point, _, self.wall_face = problem.domain._nearest(stop)
+        self.wall_point, _, self.wall_face = fixed_wall(problem, stop, ends.shell[self.wall])
         if not (fixed := problem._fixed[self.wall_face]).all():  # Only at t = 0.
             self.wall, stop = self.wall[fixed], stop[fixed]
             self.wall_point, self.wall_face = self.wall_point[fixed], self.wall_face[fixed]
@@ -60,7 +64,7 @@ class Outcome:
     def _check_wall(self, stop: Array) -> None:
         some = slice(None, None, len(stop) // 2000 + 1)
         gap = norm(stop[some] - self.wall_point[some])
-        slack = 300 * self.ends.shell[self.wall[some]] + 1e-3 * self.motion.problem.domain._size
+        slack = 300 * self.ends.shell[self.wall[some]] + 1e-3 * self.motion.problem.domain._diagonal
         if np.count_nonzero(far := gap > slack) > 0.002 * len(gap):
             raise false_wall(stop[some][far][0])
 

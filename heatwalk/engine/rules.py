@@ -162,7 +162,7 @@ def _changes_with_time(problem: Problem) -> bool:
         return bool(data)
     # A function does not say what it reads, so it is tried at a few times.
     x, _, face = wall_points(problem.domain, 64)
-    times = problem.domain._size**2 / problem.diffusivity * np.array([[0.013], [0.71], [37.0]])
+    times = problem.domain._diagonal**2 / problem.diffusivity * np.array([[0.013], [0.71], [37.0]])
     return bool(np.ptp(problem._temperature(times * np.ones(64), x, face), axis=0).any())
 
 

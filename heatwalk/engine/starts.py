@@ -47,6 +47,14 @@ def check_times(t: object) -> Array:
     return times
 
 
+def instants(times: Array) -> Array:
+    """Return a few times at which to sample the data behind the sorted, wanted `times`."""
+    finite = times[np.isfinite(times) & (times > 0)]
+    spans = np.unique(np.geomspace(finite[0], finite[-1], 3)) if len(finite) else finite
+    # These shares line up with no period.
+    return np.append(np.outer(spans, [0.07, 0.31, 0.58, 0.83, 1.0]), times[np.isinf(times)])
+
+
 def check_points(domain: Domain, x: object, outside: str) -> tuple[Array, Array, Array]:
     """Return the points as given, the flat indices of those inside, and their depths."""
     if outside not in ("raise", "nan"):
@@ -94,7 +102,7 @@ def too_large(x: Array, evidence: str) -> ValueError:
 
 
 def _check_bounded(domain: Domain) -> None:
-    lo, hi = domain._box
+    lo, hi = domain._lo_hi
     directions = scattered(64, domain.dim)
     beyond = (lo + hi) / 2 + 0.51 * (hi - lo) * directions / np.abs(directions).max(1)[:, None]
     value = domain._bound(np.asfortranarray(beyond))
@@ -133,9 +141,11 @@ def prepare(
     """Return the starts for (p, d) points and sorted times: p if `shared`, else p for each time."""
     domain, diffusivity = problem.domain, problem.diffusivity
     # Steps are scaled in float32, whose range is narrower.
-    if not (1e-24 < (span := domain._size**2 / diffusivity) < 1e30 and 1e-36 < diffusivity < 1e36):
+    if not (
+        1e-24 < (span := domain._diagonal**2 / diffusivity) < 1e30 and 1e-36 < diffusivity < 1e36
+    ):
         raise ValueError(
-            f"size²/diffusivity is {span:g}; choose a unit of time that puts it within 1e-24 to 1e30"
+            f"size²/diffusivity is {span:g}; choose units that put it within 1e-24 to 1e30"
         )
     first = times[:1] if shared else times
     soonest = np.where(first > 0, first, times[times > 0].min(initial=np.inf))

@@ -10,7 +10,7 @@ from heatwalk.domains.grid import Grid
 from heatwalk.domains.sampling import wall_points
 from heatwalk.domains.segments import SegmentTree
 from heatwalk.engine.mirror import WallStep, non_negative
-from heatwalk.engine.starts import transport_length
+from heatwalk.engine.starts import instants, transport_length
 from heatwalk.problem import Problem
 
 MOST_STEPS = 2_000_000
@@ -27,21 +27,19 @@ class WallSteps:
         self.problem, self.given, domain = problem, given, problem.domain
         self.soonest = float(times[times > 0].min(initial=np.inf))
         finite = times[np.isfinite(times) & (times > 0)]
-        # Data is sampled at instants that line up with no period.
-        instants = np.multiply.outer(finite[-1:], [0.07, 0.31, 0.58, 0.83, 1.0]).ravel()
-        self.instants = np.r_[instants, times[np.isinf(times)]] if times[-1] else np.ones(0)
+        self.instants = instants(times)
         wall = wall_points(domain, 4096) if given else domain._survey.wall
         _, h, ambient = self._data(wall, self.instants[:, None])
         self.ambient = float(np.sum(h * ambient) / np.sum(h)) if h.any() else 0.0
-        h = h.max(axis=0, initial=0)
-        cooled = problem._fixed[wall.face].any() or h.any() or problem.decay > 0
+        final, h = h[-1:], h.max(axis=0, initial=0)
+        cooled = problem._fixed[wall.face].any() or final.any() or problem.decay > 0
         if np.isinf(times[-1]) and not cooled:
             raise ValueError(
                 "t=np.inf asks for a steady state, but there is none: heat needs a way out. Give "
                 "a fixed wall temperature, Convection with h > 0, or decay; or ask for a finite t"
             )
         data = [d for w in problem._walls for d in (w.flux, w.h, w.ambient) if d]
-        self.timed, self.most_h = any(d.timed for d in data), float(h.max())
+        self.timed = any(d.timed for d in data)
         if not given:
             survey, varies = domain._survey, any(d.placed for d in data) or len(problem._walls) > 1
             self.free = np.flatnonzero(~problem._fixed[wall.face])
@@ -49,6 +47,9 @@ class WallSteps:
                 # The solution bends most around holes.
                 curve = survey.radius * np.where(survey.radius < 0, -0.45, 0.8)
                 self.length = np.minimum(curve, problem.material.conductivity / h)
+            # Where the length is below √(κt), it limits the step more than early times do.
+            long = self.length[self.free] > math.sqrt(problem.diffusivity * self.soonest)
+            self.bend = float(self.length[self.free][long].min(initial=np.inf))
             # Edges that walks start by count for more than those that they only pass.
             edges = np.flatnonzero(np.isfinite(survey.edge))
             self.by_start = np.zeros(len(h), bool)
@@ -62,7 +63,9 @@ class WallSteps:
             )
             self.length = np.minimum(self.length, shortest)
         if not problem._fixed.any():
-            self._refuse_endless(float(times[-1]), float(h.mean()))
+            self._refuse_endless(
+                float(times[-1]), float((final[0] if np.isinf(times[-1]) else h).mean())
+            )
 
     def _data(self, wall: Closest, t: Array) -> Array:
         """Return flux, h and ambient, of shape (3, k, m), at times of shape (k, 1) or (k, m)."""
@@ -83,7 +86,7 @@ class WallSteps:
         some = slice(None, None, len(survey.gap) // 4096 + 1)
         wall, t = Closest(*(a[some] for a in survey.wall)), self.instants[:, None]
         here = self._data(wall, t)
-        for length in domain._size * 2.0 ** np.arange(-9, -1):
+        for length in domain._diagonal * 2.0 ** np.arange(-9, -1):
             moved = domain._nearest(np.asfortranarray(wall.point + length * survey.tangent[some]))
             alike = (dot(moved.normal, wall.normal) > 0.9) & ~self.problem._fixed[moved.face]
             alike &= ~self.problem._fixed[wall.face]
@@ -104,7 +107,7 @@ class WallSteps:
     def _refuse_endless(self, last: float, h: float) -> None:
         """Refuse walks that would plainly take for ever, going by the longest possible step."""
         problem, domain = self.problem, self.problem.domain
-        thickness = float(np.min(domain._box[1] - domain._box[0]))
+        thickness = float(np.min(domain._lo_hi[1] - domain._lo_hi[0]))
         if not self.given:
             thickness = float(np.median(domain._survey.thickness))
         capacity = problem.material.density * problem.material.specific_heat
@@ -134,9 +137,9 @@ class WallSteps:
         at_edge = 1.8 * share**1.5 * np.where(self.by_start & (n >= 500), 0.2, 1)
         limit = np.minimum(limit, np.maximum(survey.edge, at_edge * narrow))
         limit = np.minimum(limit, share * self.length)[self.free]
-        # At early times the layer √(κt) is thin. Convection bends it by as much as √(κt)·h/k.
-        k_over_h = problem.material.conductivity / self.most_h if self.most_h else math.inf
-        pace = share * 2 * root if self.timed else math.inf, share * math.sqrt(root * k_over_h)
+        # At early times the layer √(κt) is thin, and convection and curvature bend it by as much
+        # as √(κt) over their length.
+        pace = share * 2 * root if self.timed else math.inf, share * math.sqrt(root * self.bend)
         if len(limit) == 0 or limit.max() <= 1.25 * limit.min():
             least = limit.min(initial=0.5 * survey.thickness.min() if len(limit) == 0 else np.inf)
             return WallStep(None, np.array(least), pace, self.soonest, self.ambient)

@@ -42,10 +42,12 @@ def root_seed(rng: RngLike) -> np.random.SeedSequence:
     return np.random.SeedSequence(generator.integers(2**32, size=4).tolist())
 
 
-def most_walks(dim: int, columns: int) -> int:
+def most_walks(dim: int, columns: int, mirrored: bool = False) -> int:
     """Return the size of a full chunk, which keeps its memory to some tens of megabytes."""
     # A walk keeps its last state, and one for each step that passes a wanted time.
-    floats = (dim + 7) * (1 + min(columns - 1, 40) / 8) + columns // 8
+    # Walks that are mirrored take small steps and live long, so they may pass each time apart.
+    passes = columns - 1 if mirrored else min(columns - 1, 40) / 8
+    floats = (dim + 7) * (1 + passes) + columns // 8
     return max(256, min(400_000, int(6_000_000 / floats)))
 
 

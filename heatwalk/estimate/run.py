@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from heatwalk._checks import Array
+from heatwalk.engine.mirror import fixed_wall
 from heatwalk.estimate import controls
 from heatwalk.estimate.chunks import most_walks, split
 from heatwalk.estimate.jobs import Job, collect, runs, tally
@@ -31,13 +32,15 @@ class Run:
         self.moments = Moments(request.columns, request.size)
         self.plain = Moments(request.columns, request.size)  # Without the controls.
         self.controls: dict[int, controls.Control] = {}
+        mirrored = not self.problem._fixed.all()
+        self._most_walks = most_walks(self.problem.domain.dim, request.columns, mirrored)
         self.misfits: dict[int, Array] = {}
         self.group = np.zeros(request.size, np.intp)
 
     def _jobs(self, counts: Array, goal: Array) -> Iterator[Job]:
         starts, domain = self.request.starts, self.problem.domain
         shell = starts.shell(self.request.rule, domain, goal)
-        for chunk in split(counts, most_walks(domain.dim, self.request.columns), self.seed):
+        for chunk in split(counts, self._most_walks, self.seed):
             index = chunk.rows
             yield Job(chunk, starts.take(index), shell[index], self.group[index])
 
@@ -57,14 +60,18 @@ class Run:
         """Fit controls on about `size` new walks for each fit, and count those walks too."""
         request, domain = self.request, self.problem.domain
         room = goal - self.moments.n
-        size = min(size, max(LEAST_TO_TRAIN, most_walks(domain.dim, request.columns) // 2))
+        size = min(size, max(LEAST_TO_TRAIN, self._most_walks // 2))
+        storable = 6_000_000 // (request.columns * (domain.dim + 3))
         if self.controls:
             pass  # A second, larger fit keeps the groups of the first.
-        elif request.size <= MOST_OWN_FITS and goal.min() >= LEAST_TO_TRAIN:
+        elif (
+            request.size <= min(MOST_OWN_FITS, storable // LEAST_TO_TRAIN)
+            and goal.min() >= LEAST_TO_TRAIN
+        ):
             self.group = np.arange(request.size)
         else:  # Heat polynomials hold everywhere, so one fit can serve all points of one time.
             self.group = np.unique(request.starts.t, return_inverse=True)[1]
-        size = min(size, 4_000_000 // ((self.group.max() + 1) * request.columns * (domain.dim + 3)))
+        size = min(size, storable // (self.group.max() + 1))
         counts = np.zeros(request.size, np.int64)
         for _, part in runs(self.group):
             able = part.start + np.flatnonzero((room >= 2 * controls.FOLDS)[part])
@@ -86,7 +93,7 @@ class Run:
             cost = self.walk_cost(float(sample.steps.mean()))
             able_degrees = self._degrees(len(sample.origin))
             control, values = controls.fit(
-                sample, request.starts.x, domain._size, able_degrees, cost
+                sample, request.starts.x, domain._diagonal, able_degrees, cost
             )
             if control:
                 self.controls[group] = control
@@ -108,16 +115,15 @@ class Run:
         """Which entries have no noise: at t = 0, on a fixed wall, or with uniform data."""
         starts, t = self.request.starts, self.request.time_of_each()
         on_wall = starts.depth == 0
-        faces = self.problem.domain._nearest(np.asfortranarray(starts.x[on_wall])).face
+        x = np.asfortranarray(starts.x[on_wall])
+        faces = fixed_wall(self.problem, x, np.zeros(len(x))).face
         on_wall[on_wall] = self.problem._fixed[faces]
         exact: Array = (t == 0) | on_wall | is_uniform(self.problem, t)
         return exact
 
     @cached_property
     def _range(self) -> float:
-        times = self.request.times
-        ends = [(t, np.isfinite(t)) for t in {times[-1], times[np.isfinite(times)].max(initial=0)}]
-        return max((value_range(self.problem, t, initial) for t, initial in ends if t), default=0)
+        return value_range(self.problem, self.request.times)
 
     def _misfit(self, group: int) -> Array:
         if group not in self.misfits:

@@ -82,7 +82,8 @@ def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
             pilot = min(int(goal.max()) // 16, _LARGEST_PILOT)
             run.train(pilot, np.maximum(goal, done))
         # Early rounds grow fast, as each costs a little; later ones double, to yield regularly.
-        step = np.minimum(goal, done * (12 if done.sum() < 500_000 else 2))
+        growth = 2 if done.sum() >= 500_000 else 4 if run.controls else 12
+        step = np.minimum(goal, done * growth)
 
 
 def _first_goal(run: Run, target: Target) -> Array:

@@ -159,7 +159,7 @@ def _estimates(run: Run, target: Target, use_controls: bool) -> Iterator[Solutio
             f"the spread is unknown for {np.count_nonzero(~known):,} of {known.size:,} estimates, "
             f"first at x = {show(request.starts.x[start])}, "
             f"t = {request.time_of_each()[column, start]:g}: the walks all gave one value, or "
-            "nearly, so the error bar there is only a rough allowance for a rare event"
+            "only a handful stood out, so the error bar there is a rough allowance for rare events"
         )
     if not solution.converged:
         warn(

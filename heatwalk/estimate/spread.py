@@ -7,10 +7,9 @@ import numpy as np
 from heatwalk._checks import Array, pick
 from heatwalk.domains.base import Closest, Domain
 from heatwalk.domains.sampling import box_points, wall_points
+from heatwalk.engine.starts import instants
 from heatwalk.estimate.controls import Control
 from heatwalk.problem import Problem
-
-_SHARES = np.array([0.07, 0.31, 0.58, 0.83, 1.0])  # Of a time; they line up with no period.
 
 
 def is_uniform(problem: Problem, times: Array) -> Array:
@@ -39,7 +38,7 @@ def misfit(problem: Problem, times: Array, control: Control) -> Array:
         return np.where(finite, np.inf, 0)
     inside, wall = _probes(problem.domain, 200)
     span = np.where(finite, times, control.scale**2 / (8 * problem.diffusivity))[:, None]
-    elapsed = np.c_[span * np.resize(1 - _SHARES, 200), span * np.ones(len(inside))]
+    elapsed = np.c_[span * np.linspace(0, 0.95, 200), span * np.ones(len(inside))]
     values = np.empty(elapsed.shape)
     values[:, :200] = problem._temperature(times[:, None] - elapsed[:, :200], wall.point, wall.face)
     values[:, 200:] = problem._initial_at(inside) if finite.any() else 0
@@ -51,22 +50,24 @@ def misfit(problem: Problem, times: Array, control: Control) -> Array:
     return np.asarray(np.ptp(values, axis=1))
 
 
-def value_range(problem: Problem, last: float, initial: bool) -> float:
+def value_range(problem: Problem, times: Array) -> float:
     """Return roughly how far apart the values of two walks can be, from samples of the data."""
     domain, material = problem.domain, problem.material
     inside, wall = _probes(domain, 2048)
-    instants = last * _SHARES[:, None]
-    depth = min(math.sqrt(problem.diffusivity * last), domain._size)
+    sampled = instants(times)[:, None]
+    depth = min(math.sqrt(problem.diffusivity * times[-1]), domain._diagonal)
     levels, rise = [np.zeros(1 if problem.decay else 0)], 0.0
-    if initial:
+    if np.isfinite(times[0]):
         levels.append(problem._initial_at(inside))
     if problem._source:
-        q = problem._source(instants * np.ones(len(inside)), inside)
-        rise += float(np.abs(q).max()) * depth**2 / material.conductivity
+        q = problem._source(sampled * np.ones(len(inside)), inside)
+        rise += float(np.abs(q).max(initial=0)) * depth**2 / material.conductivity
     for condition, index in problem._by_wall(wall.face):
-        t, x = instants * np.ones(len(index)), pick(wall.point, index)
+        t, x = sampled * np.ones(len(index)), pick(wall.point, index)
         levels += [d(t, x).ravel() for d in (condition.temperature, condition.ambient) if d]
         if condition.flux:
-            rise += float(np.abs(condition.flux(t, x)).max()) * depth / material.conductivity
+            rise += (
+                float(np.abs(condition.flux(t, x)).max(initial=0)) * depth / material.conductivity
+            )
     values = np.concatenate(levels)
     return rise + (float(np.ptp(values)) if len(values) else 0.0)

@@ -122,7 +122,7 @@ class Skin(Frozen, Domain):
 
     @cached_property
     def _far_field(self) -> FarField:
-        return FarField(self.distance, self._box)
+        return FarField(self.distance, self._lo_hi)
 
     def _bound(self, x: Array) -> Array:
         return self._far_field(x)
@@ -133,7 +133,7 @@ class Skin(Frozen, Domain):
         edges = norm(
             self._vertices[self._triangles] - self._vertices[self._triangles[:, [1, 2, 0]]]
         )
-        thinnest = float(np.min(self._box[1] - self._box[0]))
+        thinnest = float(np.min(self._lo_hi[1] - self._lo_hi[0]))
         return float(np.clip(4 * np.quantile(edges, 0.01), 1e-3 * thinnest, thinnest))
 
     @property

@@ -75,7 +75,7 @@ def _assemble(vertices: Array, surfaces: list[Array]) -> Domain:
     skins = [Skin(vertices, triangles) for triangles in surfaces]
     if len(skins) == 1:
         return skins[0]
-    lo, hi = np.array([skin._box for skin in skins]).transpose(1, 0, 2)
+    lo, hi = np.array([skin._lo_hi for skin in skins]).transpose(1, 0, 2)
     slack = max(probe_length(skin) for skin in skins)
     within: list[list[int]] = [[] for _ in skins]
     touching = False
