@@ -41,9 +41,9 @@ def speed():
         "2 vs 1",
     )
     table("Nanoseconds per step on the cube, and speed-ups", "d", *heads)
-    for d, n in ((2, 1_200_000), (3, 1_200_000), (10, 600_000)):
+    for d, n in ((2, 1_200_000), (3, 1_200_000), (10, 400_000)):
         walks = {
-            plain_numpy: n // 6,
+            plain_numpy: n // 8,
             scalar_c: n,
             scalar_numba: n,
             ours: n,

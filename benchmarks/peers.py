@@ -58,7 +58,7 @@ def cube_differences(d, cells):
 
 
 def walks(problem, x, t, **tolerance):
-    seconds, u = once(partial(hw.solve, problem, x, t, rng=0, **tolerance))
+    seconds, u = once(partial(hw.solve, problem, x, t, rng=0, **tolerance), 2)
     return seconds, float(u.interval()[1] - u.mean)
 
 
@@ -72,7 +72,7 @@ def time_to(points, error):
 def main():
     fig = Figure(figsize=(10.5, 3.4), layout="constrained")
     left, middle, right = fig.subplots(1, 3)
-    exact = {d: float(hw.paper.cube_exact(0.05, [0.5] * d)) for d in range(1, 9)}
+    exact = {d: float(hw.paper.cube_exact(0.05, [0.5] * d)) for d in range(1, 8)}
 
     table("Half ball, d = 3, t = 1", "method", "seconds", "error")
     fem = []

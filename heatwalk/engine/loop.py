@@ -13,7 +13,7 @@ from heatwalk.engine.population import Ends, Population, Walkers
 from heatwalk.engine.starts import too_large
 from heatwalk.engine.wall_step import MOST_STEPS
 
-BULK = 720_000  # Normals that are drawn at once.
+BULK = 360_000  # Normals that are drawn at once.
 
 
 def block_size(rows: int) -> int:
@@ -22,7 +22,7 @@ def block_size(rows: int) -> int:
     The block stays in cache, yet each NumPy call is long enough that threads rarely wait for the
     interpreter's lock. A power of two would map all rows to the same cache sets.
     """
-    return max(1000, min(60_000, 600_000 // rows))
+    return max(1000, min(60_000, 480_000 // rows))
 
 
 def advance(
