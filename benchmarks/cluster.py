@@ -6,6 +6,7 @@ from functools import partial
 from multiprocessing import get_context
 from unittest.mock import patch
 
+import dask
 from distributed import Client, LocalCluster
 
 import heatwalk as hw
@@ -20,7 +21,7 @@ def measure(name, executor):
         "alone": partial(solve, n=3.2e6, workers=1),
         "two": partial(solve, n=3.2e6, executor=executor),
     }
-    (alone, here), (two, there) = race(rivals, 3).values()
+    (alone, here), (two, there) = race(rivals, 2).values()
     assert here.mean == there.mean
     chunk = alone / 3.2e6 * run.most_walks(3, 1)
     # With tiny chunks, this process does nothing but hand them out and take them back.
@@ -37,7 +38,9 @@ def main():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         measure("process pool", pool)
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
+    # By default Dask makes its workers hand every freed array back to the system, which is slow.
+    keep = dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
+    with keep, LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
         measure("Dask", client.get_executor())
 
 

@@ -23,9 +23,9 @@ T, EPSILON = 0.05, 1e-8
 def ours(d, n, t=T, epsilon=EPSILON, workers=1, x=None):
     x = np.full(d, 0.5) if x is None else x
     rule = hw.PaperRule(epsilon)
-    u = hw.solve(
-        hw.paper.cube(d), x, t, n=n, rule=rule, control_variates=False, workers=workers, rng=0
-    )
+    bump = " * ".join(f"x{i}*(1 - x{i})" for i in range(d))
+    cube = hw.Problem(hw.Hypercube(d), boundary=0, initial=bump)
+    u = hw.solve(cube, x, t, n=n, rule=rule, control_variates=False, workers=workers, rng=0)
     return u.mean, u.mean_steps
 
 

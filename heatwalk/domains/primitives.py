@@ -100,7 +100,7 @@ class Box(_Convex):
         else:
             gap = lo - x
             result = np.maximum(gap, x - hi, out=gap).max(axis=1)
-        if not result.max(initial=0) <= 0:
+        if not np.maximum.reduce(result, initial=0) <= 0:
             outside = np.flatnonzero(result > 0)
             beyond = pick(x, outside)
             result[outside] = norm(beyond - np.clip(beyond, lo, hi))

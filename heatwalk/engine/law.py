@@ -44,11 +44,33 @@ def _draw(bits: np.random.BitGenerator, pairs: int, more: int) -> tuple[Array, A
     return angle, np.divide(_F32(-(2**31)), inverse, out=inverse)
 
 
+def _heading_in_space(bits: np.random.BitGenerator, n: int) -> tuple[Array, None, Array]:
+    """Return what `_heading` does in three dimensions, where a direction has a uniform z."""
+    half = (n + 1) // 2
+    angle, inverse = _draw(bits, 2 * n + half, 0)
+    heading = np.empty((3, n), _F32)
+    np.cos(angle[:n], out=heading[0])
+    np.sin(angle[:n], out=heading[1])
+    ring = np.square(np.multiply(angle[n : 2 * n], _F32(1 / math.pi), out=heading[2]))
+    heading[:2] *= np.sqrt(np.abs(np.subtract(1, ring, out=ring), out=ring), out=ring)
+    # Gamma(5/2) is two exponentials and half a squared normal; two walkers split a third for that.
+    inverse[n : 2 * n] *= inverse[:n]
+    logs = np.log(inverse[n:], out=inverse[n:])
+    energy, whole = logs[:n], logs[n:]
+    share = np.square(np.cos(angle[2 * n :], out=ring[:half]), out=ring[:half])
+    share *= whole
+    energy[:half] += share
+    energy[half:] += np.subtract(whole, share, out=whole)[: n - half]
+    return heading, None, energy
+
+
 def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Array | None, Array]:
     """Return headings (d, n), their squared lengths unless 1, and an independent Gamma(d/2 + 1).
 
     For standard normal Z the heading is Z/√2, and the Gamma is |Z|²/2 + Exp(1).
     """
+    if dim == 3:
+        return _heading_in_space(bits, n)
     whole, odd = divmod(dim, 2)
     # In odd dimensions two walkers share the pair of normals that gives their last coordinate.
     own = whole * n

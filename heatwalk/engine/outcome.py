@@ -1,10 +1,12 @@
 """From stopped walkers to what they say: where they ended, and the value that they bring."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from heatwalk._checks import Array, norm, pick
+from heatwalk.domains.base import Closest
 from heatwalk.engine.landing import Landings
 from heatwalk.engine.loop import advance
 from heatwalk.engine.mirror import fixed_wall
@@ -19,8 +21,8 @@ class Outcome:
 
     Attributes
     ----------
-    origin, steps, face : ndarray, shape (n,)
-        Each walk's start, its number of steps, and the face that stopped it, or -1.
+    origin, steps : ndarray, shape (n,)
+        Each walk's start, and its number of steps.
     wall : ndarray
         The indices of the walks that a fixed wall stopped.
     """
@@ -49,30 +51,41 @@ class Outcome:
             near = problem.domain._bound(ends.x.T) >= -ends.shell * (1 + 1e-9)
             by_wall = waiting & (near | ~timed_out)
         self.wall = np.flatnonzero(by_wall)
-        stop = pick(ends.x.T, self.wall)
-        self.wall_point, _, self.wall_face = fixed_wall(problem, stop, ends.shell[self.wall])
-        if not (fixed := problem._fixed[self.wall_face]).all():  # Only at t = 0.
-            self.wall, stop = self.wall[fixed], stop[fixed]
-            self.wall_point, self.wall_face = self.wall_point[fixed], self.wall_face[fixed]
-        self._check_wall(stop)
-        if isinstance(motion.rule, PaperRule) and not motion.rule.project:
-            self.wall_point = stop
+        if (some := self.wall[:: len(self.wall) // 1000 + 1]).size:
+            self._check_wall(some)
+        if not problem._fixed.all() and timed_out.any():  # At t = 0 any wall may be near.
+            self.wall = self.wall[problem._fixed[self._read_at(self.wall).face]]
         # These ran out of time without landing: at t = 0, or by the paper's second case.
         waiting[self.wall] = False
         self.idle = np.flatnonzero(waiting)
 
-    def _check_wall(self, stop: Array) -> None:
-        some = slice(None, None, len(stop) // 2000 + 1)
-        gap = norm(stop[some] - self.wall_point[some])
-        slack = 300 * self.ends.shell[self.wall[some]] + 1e-3 * self.motion.problem.domain._diagonal
-        if np.count_nonzero(far := gap > slack) > 0.002 * len(gap):
-            raise false_wall(stop[some][far][0])
+    def _read_at(self, index: Array) -> Closest:
+        stop, rule = pick(self.ends.x.T, index), self.motion.rule
+        wall = fixed_wall(self.motion.problem, stop, self.ends.shell[index])
+        return (
+            wall._replace(point=stop) if isinstance(rule, PaperRule) and not rule.project else wall
+        )
+
+    @cached_property
+    def hits(self) -> Closest:
+        """Where the walks in `wall` read their data, and on which face."""
+        return self._read_at(self.wall)
+
+    def _check_wall(self, index: Array) -> None:
+        stop = pick(self.ends.x.T, index)
+        slack = 300 * self.ends.shell[index] + 1e-3 * self.motion.problem.domain._diagonal
+        far = norm(stop - self._read_at(index).point) > slack
+        if np.count_nonzero(far) > 0.002 * len(index):
+            raise false_wall(stop[far][0])
 
     def values(self) -> Array:
         """Return the paper's Z, of shape (times, n)."""
         problem, ends, times = self.motion.problem, self.ends, self.motion.times
         values = np.zeros((1, ends.size))
-        if len(self.wall):
+        only = problem._walls[0].temperature if len(problem._walls) == 1 else None
+        if only and only.constant is not None:
+            values += only.constant
+        elif len(self.wall):
             wanted = ends.deadline[None, self.wall] if times is None else times[:, None]
             if not any(wall.temperature and wall.temperature.timed for wall in problem._walls):
                 wanted = wanted[-1:]
@@ -82,7 +95,7 @@ class Outcome:
             np.maximum(left[-1], 0, out=left[-1])
             slot = np.zeros(ends.size, np.intp)
             slot[self.wall] = np.arange(len(self.wall))
-            values = problem._temperature(left, self.wall_point, self.wall_face).take(slot, axis=1)
+            values = problem._temperature(left, self.hits.point, self.hits.face).take(slot, axis=1)
         values[:, self.idle] = problem._initial_at(pick(ends.x.T, self.idle))
         if ends.weighted:
             values = values * ends.weight + ends.total
@@ -100,7 +113,7 @@ class Outcome:
         """Return for each time where each walk stopped, (d, times, n), and after how long."""
         x = self.ends.x.copy()
         if projected:
-            for row, values in zip(x, self.wall_point.T, strict=True):
+            for row, values in zip(x, self.hits.point.T, strict=True):
                 row[self.wall] = values
         x = np.repeat(x[:, None], self.motion.columns, axis=1)
         elapsed = np.repeat(self.ends.elapsed[None], self.motion.columns, axis=0)

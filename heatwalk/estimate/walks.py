@@ -174,7 +174,7 @@ def _keep(
     for outcome in job.outcomes(problem, plan, pulse, trail if paths else None):
         x, elapsed = outcome.stops()
         face, t = np.full(len(outcome.steps), -1), outcome.ends.deadline
-        face[outcome.wall] = outcome.wall_face
+        face[outcome.wall] = outcome.hits.face
         elapsed = np.where(face >= 0, np.minimum(elapsed[0], t), t)
         left = np.subtract(t, elapsed, where=face >= 0, out=np.zeros(len(t)))
         batches.append((x[:, 0], left, elapsed, outcome.steps, face))
