@@ -153,6 +153,14 @@ def test_controls_serve_several_points_at_many_times():
     assert np.median(plain.stderr / cut.stderr) > 3
 
 
+def test_the_quiet_corners_of_a_map_are_marked_without_a_warning():
+    problem = hw.Problem(hw.Hypercube(2), boundary={"xmin": 1, "*": 0})
+    u = hw.solve(
+        problem, hw.slice_grid(problem.domain, 12), np.inf, n=200, control_variates=False, rng=0
+    )
+    assert 0.5 < u.spread_known.mean() < 1 and "spread unknown at" in repr(u)
+
+
 def test_quantiles_are_students():
     n = np.array([2, 3, 4, 6, 30, 300, 1000])
     for level in (0.68, 0.95, 0.99):

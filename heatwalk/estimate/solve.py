@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import brief, count, flag, number, show, warn
+from heatwalk._checks import Array, brief, count, flag, number, show, warn
 from heatwalk.engine.rules import Rule
 from heatwalk.estimate.chunks import RngLike, root_seed
 from heatwalk.estimate.pool import Pool
@@ -134,6 +134,13 @@ def _describe(run: Run) -> str:
     return f"error ± {1.96 * run.errors()[0].max():.2g}"
 
 
+def _lost_in_a_map(stderr: Array, known: Array, points: int) -> bool:
+    """Tell whether the unknown spreads are a map's quiet corners, not worth a warning."""
+    if points < 100 or known.mean() < 0.5:
+        return False
+    return bool(stderr[~known].max() <= stderr[known].max())
+
+
 def _estimates(run: Run, target: Target, use_controls: bool) -> Iterator[Solution]:
     request, moments = run.request, run.moments
     with closing(run.progress):
@@ -166,6 +173,6 @@ def _estimates(run: Run, target: Target, use_controls: bool) -> Iterator[Solutio
             f"not converged: the tolerance was not met within the cap of {moments.n.max():,} "
             "walks; raise n, or loosen atol or rtol" + (unknown and f". Also, {unknown}")
         )
-    elif unknown:
+    elif unknown and not _lost_in_a_map(stderr, known, len(request.inside)):
         warn(unknown)
     yield solution
