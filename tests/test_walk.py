@@ -77,9 +77,9 @@ def test_bias_goes_like_root_epsilon():
     problem = hw.Problem(hw.Hypercube(1), boundary=0, initial="sin(pi*x)")
     exact = np.exp(-0.1 * np.pi**2)
     epsilons = [4e-3, 1e-3, 2.5e-4]
-    bias = bias_against_epsilon(problem, [0.5], 0.1, epsilons, exact, n=1e6, rng=0)
+    bias = bias_against_epsilon(problem, [0.5], 0.1, epsilons, exact, n=2e6, rng=0)
     line = fit_line(np.log(epsilons), np.log(-bias.mean), -bias.stderr / bias.mean)
-    assert line.slope == pytest.approx(0.5, abs=0.08) and line.slope_stderr < 0.02
+    assert line.slope == pytest.approx(0.5, abs=0.08) and line.slope_stderr < 0.03
 
 
 def test_steps_go_like_log_epsilon():

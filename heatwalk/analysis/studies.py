@@ -123,8 +123,8 @@ def steps_against_dimension(
 def bias_against_epsilon(
     problem: Problem, x: ArrayLike, t: float, epsilons: ArrayLike, exact: float, **options: Any
 ) -> Curve:
-    """Return the estimate under `PaperRule` less the `exact` value, against √ε."""
-    values, options = vector(epsilons, "epsilons"), _seeded(options)
+    """Return the plain mean under `PaperRule` less the `exact` value, against √ε."""
+    values, options = vector(epsilons, "epsilons"), {"control_variates": False} | _seeded(options)
     x = vector(x, "x", problem.domain.dim)
     runs = [solve(problem, x, t, rule=PaperRule(e), **options) for e in values]
     mean, stderr = np.array([(u.mean, u.stderr) for u in runs]).T

@@ -109,14 +109,14 @@ class Outcome:
             values.reshape(-1)[column * ends.size + self.landed] = initial
         return values
 
-    def stops(self, *, projected: bool = True) -> tuple[Array, Array]:
+    def stops(self) -> tuple[Array, Array]:
         """Return for each time where each walk stopped, (d, times, n), and after how long."""
         x = self.ends.x.copy()
-        if projected:
-            for row, values in zip(x, self.hits.point.T, strict=True):
-                row[self.wall] = values
+        for row, values in zip(x, self.hits.point.T, strict=True):
+            row[self.wall] = values
         x = np.repeat(x[:, None], self.motion.columns, axis=1)
         elapsed = np.repeat(self.ends.elapsed[None], self.motion.columns, axis=0)
+        elapsed[:, self.idle] = self.ends.deadline[self.idle]
         if self.landings:
             walkers, column = self.landings
             entry = column * self.ends.size + self.landed

@@ -111,8 +111,9 @@ class PaperRule(Rule):
 
     def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
         # α = min(T, e·δ²/2d), written for the radius sqrt(2dα/e). Steps are scaled in float32.
-        reach = (deadline - elapsed).astype(np.float32)
-        reach *= problem.diffusivity / law.size_per_area(problem.domain.dim)
+        with np.errstate(over="ignore"):  # A vast T is as good as an infinite one.
+            reach = (deadline - elapsed).astype(np.float32)
+            reach *= problem.diffusivity / law.size_per_area(problem.domain.dim)
         np.sqrt(np.abs(reach, out=reach), out=reach)  # Round-off can put T a hair below zero.
         np.minimum(radius, reach, out=radius)
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from heatwalk._checks import Array
 from heatwalk.engine.outcome import Outcome
-from heatwalk.engine.rules import PaperRule
 from heatwalk.estimate.polynomials import basis_size, evaluate, heat_polynomials
 
 FOLDS = 4
@@ -32,9 +31,8 @@ class Sample(NamedTuple):
     def of(cls, outcome: Outcome) -> "Sample":
         """Read a batch of walks."""
         problem = outcome.motion.problem
-        # At the projected point the polynomials also cancel most of the shell's bias. The
-        # paper's rule keeps its own, so that it estimates the paper's quantity.
-        x, elapsed = outcome.stops(projected=not isinstance(outcome.motion.rule, PaperRule))
+        # Read where the data is read, the polynomials also cancel most of the shell's bias.
+        x, elapsed = outcome.stops()
         if problem.velocity is not None:
             x += problem.velocity[:, None, None] * elapsed
         s = problem.diffusivity * elapsed

@@ -57,5 +57,5 @@ class Moments:
     def spread_known(self) -> Array:
         """Tell where the variance rests on more than a handful of unusual walks."""
         varied = self.high - self.low > 8 * np.spacing(np.abs(self.mean))
-        known: Array = varied & (self.squares >= np.minimum(5, self.n / 50) * self.furthest() ** 2)
+        known: Array = varied & (self.squares > np.minimum(5, self.n / 50) * self.furthest() ** 2)
         return known
