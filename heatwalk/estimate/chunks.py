@@ -48,7 +48,7 @@ def most_walks(dim: int, columns: int, mirrored: bool = False) -> int:
     # Walks that are mirrored take small steps and live long, so they may pass each time apart.
     passes = columns - 1 if mirrored else min(columns - 1, 40) / 8
     floats = (dim + 7) * (1 + passes) + columns // 8
-    return max(256, min(400_000, int(6_000_000 / floats)))
+    return max(256, min(280_000, int(6_000_000 / floats)))
 
 
 def split(counts: Array, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:

@@ -36,7 +36,8 @@ class _Edges(NamedTuple):
 
 
 def _components(size: int, a: Array, b: Array) -> Array:
-    graph = need("scipy.sparse").coo_array((np.ones(len(a), bool), (a, b)), shape=(size, size))
+    ends = np.array([a, b], np.int32)  # Older SciPy takes no other type.
+    graph = need("scipy.sparse").coo_array((np.ones(len(a), bool), tuple(ends)), shape=(size, size))
     labels: Array = need("scipy.sparse.csgraph").connected_components(graph, directed=False)[1]
     return labels
 
