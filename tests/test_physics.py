@@ -40,16 +40,19 @@ def test_manufactured_solution(v, decay, walls):
     agrees(result, (1 + t) * np.sin(1.7) * np.cos(1.2), within=0.008)
 
 
-def test_drift_and_decay_alone_in_the_steady_state():
+# The controls know the equation, so they would hide a wrong step; the plain mean does not.
+@pytest.mark.parametrize("controls", [True, False])
+def test_drift_and_decay_alone_in_the_steady_state(controls):
     bar, x = hw.Hypercube(1), np.array([0.3, 0.9])
-    drift = hw.solve(
-        hw.Problem(bar, boundary="x", velocity=[6], diffusivity=2), x[:, None], np.inf, n=5e4, rng=0
-    )
+    ask = {"x": x[:, None], "t": np.inf, "n": 6e4, "control_variates": controls, "rng": 0}
+    drift = hw.solve(hw.Problem(bar, boundary="x", velocity=[6], diffusivity=2), **ask)
     agrees(drift, np.expm1(3 * x) / np.expm1(3), within=0.002)
-    decay = hw.solve(
-        hw.Problem(bar, boundary=1, decay=8, diffusivity=2), x[:, None], np.inf, n=5e4, rng=0
-    )
+    decay = hw.solve(hw.Problem(bar, boundary=1, decay=8, diffusivity=2), **ask)
     agrees(decay, np.cosh(2 * x - 1) / np.cosh(1), within=0.002)
+
+
+def test_decay_alone_gives_a_steady_state():
+    bar, x = hw.Hypercube(1), np.array([0.3, 0.9])
     sealed = hw.Problem(bar, boundary=hw.Insulated(), source="10*cos(pi*x)", decay=3)
     agrees(
         hw.solve(sealed, x[:, None], np.inf, n=3e4, rng=0),
