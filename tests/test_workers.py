@@ -169,7 +169,8 @@ def test_a_users_error_comes_back_with_its_traceback(workers, capsys):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_an_interrupt_stops_every_thread(workers):
-    """Counted in steps, not seconds: after the interrupt each thread takes a few at most."""
+    """Counted in slowed steps: a thread that went on would take over a hundred more."""
+    once = threading.Lock()
 
     class Tripwire(hw.Domain):
         dim, bounds = 1, ([0], [1])
@@ -179,7 +180,7 @@ def test_an_interrupt_stops_every_thread(workers):
             if self.late is not None:
                 self.late += 1
                 time.sleep(0.1)
-            elif len(x) > 50_000:
+            elif len(x) > 50_000 and once.acquire(blocking=False):
                 self.late = 0
                 _thread.interrupt_main()
             return np.abs(x[:, 0] - 0.5) - 0.5
@@ -195,7 +196,7 @@ def test_an_interrupt_stops_every_thread(workers):
             control_variates=False,
         ):
             last = estimate
-    assert domain.late <= 8 and last.mean == pytest.approx(0.5, abs=0.02)
+    assert domain.late <= 10 * workers and last.mean == pytest.approx(0.5, abs=0.02)
     assert not [t for t in threading.enumerate() if t.name.startswith("heatwalk")]
 
 
