@@ -86,23 +86,19 @@ def overhead():
     request = Request(hw.paper.cube(), [0.5] * 3, T, hw.PaperRule(EPSILON), "raise")
     problem, rule, origin = request.problem, request.rule, np.zeros(400_000, int)
     motion = Motion(problem, request.plan(1), np.random.SFC64(0))
-    template = motion.begin(request.starts, request.starts.shell(rule, problem.domain, 1))
+    template = motion.begin(request.starts, request.starts.shell(rule, problem, 1))
 
     def bare():
-        population = Population(template, origin, loop.block_size(len(template.state)))
-        supply = law.Supply(partial(law.heat_ball, motion.bits, 3), loop.BULK // 3)
+        size = loop.block_size(len(template.state))
+        population = Population(template, motion.moving(template), origin, size)
+        supply = law.Supply(partial(law.heat_ball, motion.bits, 3), size)
         while (w := population.live).size:
-            jump, stretch, duration = supply.take(w.size)
-            radius = w.radius.astype(np.float32)
-            stretch *= radius
-            jump *= stretch
-            duration *= radius
-            duration *= radius
+            jump, duration = law.scale(supply.take(w.size), w.ball.astype(np.float32), 1)
             w.x += jump
             w.elapsed += duration
-            np.negative(problem.domain._bound(w.x.T), out=w.radius)
-            rule._limit(w.radius, w.deadline, w.elapsed, problem)
-            population.replace(np.flatnonzero(~(w.radius > w.shell)))
+            rule._fit(w, problem.domain._bound(w.x.T), problem)
+            population.keep(w.ball > motion.least)
+        population.ends()
 
     times = race({"bare": bare, "full": partial(loop.advance, motion, template, origin, int)}, 15)
     print(f"\nThe loop takes {times['full'][0] / times['bare'][0]:.3f} of the time of a bare one.")

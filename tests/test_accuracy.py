@@ -125,7 +125,7 @@ def test_a_rare_event_has_an_unknown_spread():
 
 def test_a_handful_of_hits_is_no_spread():
     with pytest.warns(RuntimeWarning, match="spread is unknown"):
-        u = hw.solve(hw.Problem(hw.Hypercube(1), boundary="x"), [2e-4], np.inf, n=10_000, rng=2)
+        u = hw.solve(hw.Problem(hw.Hypercube(1), boundary="x"), [2e-4], np.inf, n=10_000, rng=0)
     assert 0 < u.mean < 5e-4
 
 

@@ -15,13 +15,8 @@ N = 200_001
 
 def draw(d, seed=0):
     """Return R, and the jump in a heat ball of size α = 1."""
-    step = law.heat_ball(np.random.SFC64(seed), d, N)
-    alpha = math.e / (2 * d)
-    return (
-        step.duration / alpha,
-        (step.heading * step.stretch).astype(float) / math.sqrt(alpha),
-        step,
-    )
+    jump, r = law.scale(law.heat_ball(np.random.SFC64(seed), d, N), np.float32(1), 1)
+    return r, jump.astype(float)
 
 
 def psi(d, s):
@@ -53,7 +48,7 @@ def test_duration_has_the_papers_law(d):
 
 @pytest.mark.parametrize("d", [1, 2, 3, 6, 7])
 def test_jump_is_uniform_on_the_heat_sphere(d):
-    r, jump, _ = draw(d)
+    r, jump = draw(d)
     length = np.linalg.norm(jump, axis=0)
     np.testing.assert_allclose(
         length, 2 * psi(d, r.astype(float).clip(max=1)), atol=2e-3, rtol=1e-5
@@ -69,12 +64,35 @@ def test_jump_is_uniform_on_the_heat_sphere(d):
         assert score((direction[-1] ** 2 - 1 / d) * r, 0) < 4
 
 
-def test_two_numbers_from_one_word_are_independent():
-    angle, inverse = law._draw(np.random.SFC64(0), 2_000_000, 0)
-    u = 1 / inverse.astype(float)
-    for bins in ((100, 100), (1, 10_000), (10_000, 1)):
-        counts = np.histogram2d(u, angle, bins, [(0, 1), (-np.pi - 1e-6, np.pi + 1e-6)])[0]
-        assert stats.chisquare(counts.ravel()).pvalue > 1e-3
+def test_steps_that_share_a_word_are_independent():
+    # Two multiples of a word lie on a lattice, whose worst gap is set by the partial quotients.
+    for multiplier in law._MULTIPLIERS.view(np.uint32)[1:, 0].tolist():
+        a, b = 2**32, multiplier
+        while b:
+            assert a // b <= 13
+            a, b = b, a % b
+        assert a == 1  # So each multiple is exactly uniform.
+    n = 8 * law._APART
+    angle, inverse, _ = law._draw(np.random.SFC64(0), n, 40 * n, 40 * n)
+    for uniform in (angle / (2 * np.pi) + 0.5, 1 / inverse):
+        first, *others = uniform.reshape(-1, 8, law._APART).swapaxes(0, 1).reshape(8, -1)
+        for other in others:
+            counts = np.histogram2d(first, other, 40, [(-1e-7, 1 + 1e-7)] * 2)[0]
+            assert stats.chisquare(counts.ravel()).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("d", [2, 3, 5])
+def test_sharing_words_keeps_the_variance_of_a_mean(d):
+    bits, n = np.random.SFC64(d), 8 * law._APART
+    scores = []
+    for _ in range(150):
+        jump, r = law.scale(law.heat_ball(bits, d, n), np.float32(1), 1)
+        rows = np.array([jump[0], jump[-1] > 0.5, r, np.abs(jump[1])])
+        scores.append([rows.mean(axis=1, dtype=float), rows.var(axis=1) / n])
+    means, variances = np.swapaxes(scores, 0, 1)
+    assert (
+        np.abs(means.var(axis=0, ddof=1) / variances.mean(axis=0) - 1).max() < 4 * (2 / 149) ** 0.5
+    )
 
 
 def test_extreme_bits_give_no_nan():
@@ -83,7 +101,7 @@ def test_extreme_bits_give_no_nan():
             self.random_raw = lambda n: np.full(n, word, np.uint64)
 
     for word in (0, 2**64 - 1, 0x8000000080000000, 0x7FFFFFFF7FFFFFFF):
-        for d in (1, 2, 3):
+        for d in (1, 2, 3, 4):
             assert all(np.isfinite(a).all() for a in law.heat_ball(Stuck(word), d, 5))
 
 
@@ -109,14 +127,14 @@ def test_mean_value_formula_by_quadrature():
     assert abs(average(lambda t, x, y: np.exp(-5 * t) * np.sin(x + 1) * np.cos(2 * y))) < 1e-8
     assert abs(average(lambda t, x, y: np.exp(-4 * t) * np.sin(x + 1) * np.cos(2 * y))) > 1e-3
     # The engine's step samples that very average.
-    r, jump, _ = draw(2)
+    r, jump = draw(2)
     values = np.exp(5 * 0.1 * r) * np.cos(0.1**0.5 * jump[0]) * np.cos(2 * 0.1**0.5 * jump[1])
     assert score(values, 1) < 4
 
 
 @pytest.mark.parametrize(("d", "degree"), [(1, 6), (2, 5), (3, 4), (5, 3)])
 def test_heat_polynomials_are_independent_martingales(d, degree):
-    r, jump, _ = draw(d, seed=5)
+    r, jump = draw(d, seed=5)
     start = np.linspace(0.1, 0.4, d)[:, None]
     basis = heat_polynomials(start + 0.3 * jump, 0.09 * r.astype(float), degree)
     assert np.linalg.matrix_rank(basis[:, :2000]) == basis_size(d, degree)

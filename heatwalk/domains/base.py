@@ -60,6 +60,7 @@ def pointwise(
             return Closest(*(a.reshape(given.shape[:-1] + a.shape[1:])[()] for a in result))
         return result.reshape(given.shape[:-1])[()]
 
+    wrapper.bare = method  # type: ignore[attr-defined]
     return wrapper
 
 
@@ -247,8 +248,15 @@ class Domain(ABC):
 
         return survey(self)
 
+    @cached_property
+    def _bare_distance(self) -> Callable[["Domain", Array], Array] | None:
+        """`distance` without its checks, if it is one of this package's."""
+        return getattr(self.distance, "bare", None)
+
     def _bound(self, x: Array) -> Array:
         """Return the distance that walkers use: checked, and perhaps looser but faster."""
+        if self._bare_distance:
+            return self._bare_distance(self, x)
         return one_per_point(self.distance(read_only(x)), x, f"{type(self).__name__}.distance")
 
     def _nearest(self, x: Array) -> Closest:

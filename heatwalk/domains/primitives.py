@@ -39,13 +39,13 @@ def corner_distance(a: Array, b: Array) -> Array:
 
 def _extremes(x: Array) -> tuple[Array, Array]:
     """Return the least and the greatest coordinate of each point."""
-    if len(x) < 4096 and x.shape[1] > 3:
-        return x.min(axis=1), x.max(axis=1)
-    # With many points it pays to read each coordinate only once.
-    low, high = np.minimum(x[:, 0], x[:, -1]), np.maximum(x[:, 0], x[:, -1])
-    for row in x.T[1:-1]:
-        np.minimum(low, row, out=low)
-        np.maximum(high, row, out=high)
+    if x.shape[1] > 4:  # A reduction first copies a column, which then matters less than calls.
+        return np.minimum.reduce(x, axis=1), np.maximum.reduce(x, axis=1)
+    first, last = x[:, 0], x[:, -1]
+    low, high = np.minimum(first, last), np.maximum(first, last)
+    for axis in range(1, x.shape[1] - 1):
+        np.minimum(low, x[:, axis], out=low)
+        np.maximum(high, x[:, axis], out=high)
     return low, high
 
 

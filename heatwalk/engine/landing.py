@@ -20,6 +20,7 @@ class Landings(NamedTuple):
 
     walkers: Walkers
     column: Array  # which of the times
+    place: Array  # which walk of the batch
 
 
 class Crossings:
@@ -52,8 +53,9 @@ class Crossings:
         path = bearing(self.motion.rng, jump.take(index, axis=1), duration)
         self.notes.append((kept, path, first, length, totals))
 
-    def by_block(self, size: int, blocks: int) -> Iterator[Landings | None]:
-        """Yield the landings of the walks 0 to size, size to 2·size, and so on."""
+    def by_block(self, place: Array, size: int) -> Iterator[Landings | None]:
+        """Yield the landings of the walks whose `place` is 0 to size, size to 2·size, and so on."""
+        blocks = -(-len(place) // size)
         if not self.notes:
             yield from [None] * blocks
             return
@@ -61,16 +63,22 @@ class Crossings:
         state, path, first, length, totals = (np.concatenate(a, axis=-1) for a in columns)
         self.notes.clear()
         steps, offset = Walkers(np.ascontiguousarray(state), len(path)), np.cumsum(length) - length
-        block = (steps.walk / size).astype(np.min_scalar_type(blocks))
+        place = place.take(steps.walk)
+        block = (place // size).astype(np.min_scalar_type(blocks))
         order = np.argsort(block, kind="stable")
-        for index in np.split(order, np.cumsum(np.bincount(block, minlength=blocks))[:-1]):
+        edges = np.cumsum(np.bincount(block, minlength=blocks))[:-1]
+        for number, index in enumerate(np.split(order, edges)):
             each = np.repeat(index, length[index])
             walkers, column = steps.take(each), ranges(first[index], length[index])
             if len(totals):
                 walkers.total[0] = totals[ranges(offset[index], length[index])]
-            yield self._land(walkers, path.take(each, axis=1), column) if len(index) else None
+            if len(index):
+                self._land(walkers, path.take(each, axis=1), column)
+            yield (
+                Landings(walkers, column, place.take(each) - number * size) if len(index) else None
+            )
 
-    def _land(self, walkers: Walkers, path: Array, column: Array) -> Landings:
+    def _land(self, walkers: Walkers, path: Array, column: Array) -> None:
         motion = self.motion
         if motion.times is not None:
             motion.times.take(column, out=walkers.deadline)
@@ -81,4 +89,3 @@ class Crossings:
             walkers.elapsed -= duration / 2
             motion.mirror.fold(walkers, motion.time_left)
         walkers.elapsed[:] = walkers.deadline
-        return Landings(walkers, column)

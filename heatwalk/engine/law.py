@@ -1,4 +1,4 @@
-"""The law of one step, in a ball of radius 1 and with diffusivity 1.
+"""The law of one step.
 
 Draws are float32, where NumPy's log, exp, sin and cos run several times faster. They only scale
 a step, so their round-off is relative to the step and does not pile up in positions or times.
@@ -14,17 +14,19 @@ from heatwalk._checks import Array
 
 _F32 = np.float32
 _NEGATIVE_ODD = np.int32(-(2**31) + 1)
-# Over 2³², this has no partial quotient above 3, which is what makes a lattice even.
-_LATTICE = np.int32(2654327551 - 2**32)
+# Over 2³², no power of this up to the seventh has a partial quotient above 13. So any two of the
+# multiples of a word fill the square as an even lattice of 2³² points.
+_MULTIPLIERS = np.array([[pow(2702839877, j, 2**32)] for j in range(8)], np.uint32).view(np.int32)
+_APART = 4099  # Places between multiples of one word. NumPy would buffer shorter rows.
 _TINY = _F32(1e-30)
 
 
 class Step(NamedTuple):
-    """Unit steps for n walkers, who move by `radius * stretch * heading`."""
+    """Steps for n walkers, whatever their balls; `scale` fits them to these."""
 
     heading: Array  # (d, n): uniform in direction, of any length
-    stretch: Array  # (n,)
-    duration: Array  # (n,): times radius², the time that the step takes
+    energy: Array  # (n,): E over the heading's squared length
+    share: Array  # (n,): R, the share of the ball's time that the step takes
 
 
 def size_per_area(dim: int) -> float:
@@ -32,32 +34,46 @@ def size_per_area(dim: int) -> float:
     return math.e / (2 * dim)
 
 
-def _draw(bits: np.random.BitGenerator, pairs: int, more: int) -> tuple[Array, Array]:
-    """Return `pairs` uniform angles, and `pairs + more` numbers 1/U for U uniform on (0, 1]."""
-    words = bits.random_raw((pairs + more + 1) // 2).view(np.int32)[: pairs + more]
-    # Random bits are the largest cost, so one word gives both an angle and a U: together they
-    # pick one of 2³² points of a lattice that fills the square evenly.
-    angle = (words[:pairs] * _LATTICE).astype(_F32)
+def _integers(bits: np.random.BitGenerator, count: int, n: int) -> Array:
+    """Return `count` uniform int32s for n steps; those that are n or more apart are independent.
+
+    Random bits are the largest cost, so in a large draw each word serves eight steps, as eight
+    multiples of it. Each of these is exactly uniform, so every step keeps its exact law.
+    """
+    window = len(_MULTIPLIERS) * _APART
+    if n < window:
+        return bits.random_raw((count + 1) // 2).view(np.int32)[:count]
+    size = -(-count // window) * _APART
+    words = bits.random_raw((size + 1) // 2).view(np.int32)[:size]
+    multiples: Array = words.reshape(-1, 1, _APART) * _MULTIPLIERS
+    return multiples.reshape(-1)[:count]
+
+
+def _draw(bits: np.random.BitGenerator, n: int, angles: int, more: int) -> tuple[Array, ...]:
+    """Return for n steps some uniform angles, `more` numbers 1/U, and spare room for as many."""
+    integers = _integers(bits, angles + more, n)
+    integers[angles:] |= _NEGATIVE_ODD  # Never zero.
+    numbers = integers.astype(_F32)
+    angle, inverse = numbers[:angles], numbers[angles:]
     angle *= _F32(math.pi / 2**31)
-    words |= _NEGATIVE_ODD  # Never zero.
-    inverse = words.astype(_F32)
-    return angle, np.divide(_F32(-(2**31)), inverse, out=inverse)
+    return angle, np.divide(_F32(-(2**31)), inverse, out=inverse), integers.view(_F32)
 
 
 def _heading_in_space(bits: np.random.BitGenerator, n: int) -> tuple[Array, None, Array]:
     """Return what `_heading` does in three dimensions, where a direction has a uniform z."""
     half = (n + 1) // 2
-    angle, inverse = _draw(bits, 2 * n + half, 0)
-    heading = np.empty((3, n), _F32)
+    angle, inverse, room = _draw(bits, n, 2 * n + half, 2 * n + half)
+    heading = room[: 3 * n].reshape(3, n)
     np.cos(angle[:n], out=heading[0])
     np.sin(angle[:n], out=heading[1])
-    ring = np.square(np.multiply(angle[n : 2 * n], _F32(1 / math.pi), out=heading[2]))
-    heading[:2] *= np.sqrt(np.abs(np.subtract(1, ring, out=ring), out=ring), out=ring)
+    z = np.multiply(angle[n : 2 * n], _F32(1 / math.pi), out=heading[2])
+    ring = np.square(z, out=angle[:n])
+    heading[:2] *= np.sqrt(np.subtract(_F32(1), ring, out=ring), out=ring)
     # Gamma(5/2) is two exponentials and half a squared normal; two walkers split a third for that.
     inverse[n : 2 * n] *= inverse[:n]
     logs = np.log(inverse[n:], out=inverse[n:])
-    energy, whole = logs[:n], logs[n:]
-    share = np.square(np.cos(angle[2 * n :], out=ring[:half]), out=ring[:half])
+    energy, whole, share = logs[:n], logs[n:], angle[2 * n :]
+    np.square(np.cos(share, out=share), out=share)
     share *= whole
     energy[:half] += share
     energy[half:] += np.subtract(whole, share, out=whole)[: n - half]
@@ -75,49 +91,56 @@ def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Arr
     # In odd dimensions two walkers share the pair of normals that gives their last coordinate.
     own = whole * n
     pairs = own + odd * ((n + 1) // 2)
-    angle, inverse = _draw(bits, pairs, n)
-    flat = np.empty(2 * pairs, _F32)
-    heading = flat[: dim * n].reshape(dim, n)
-    if dim == 2:  # An angle is a direction already, and a product spares a logarithm.
-        np.cos(angle, out=heading[0])
-        np.sin(angle, out=heading[1])
-        return heading, None, np.log(np.multiply(inverse[:n], inverse[n:], out=angle), out=angle)
+    angle, inverse, room = _draw(bits, n, pairs, pairs + n)
+    heading = room[: dim * n].reshape(dim, n)
     exponential = np.log(inverse, out=inverse)
     for part in (slice(0, own), slice(own, pairs))[not whole : 1 + odd]:  # Box and Muller.
-        both = flat[2 * part.start : 2 * part.stop].reshape(2, -1)
+        both = room[2 * part.start : 2 * part.stop].reshape(2, -1)
         np.cos(angle[part], out=both[0])
         np.sin(angle[part], out=both[1])
         both *= np.sqrt(exponential[part], out=angle[part])
     # The squares of a pair add up to its exponential. The sum starts above zero, as Z can be zero.
-    square = np.square(heading[-1]) if odd else exponential[:n]
-    square += _TINY
-    for row in exponential[:own].reshape(whole, n)[1 - odd :]:
-        square += row
+    square = np.add.reduce(exponential[:own].reshape(whole, n), initial=_TINY)
+    if odd:
+        square += np.square(heading[-1])
     return heading, square, np.add(exponential[pairs:], square, out=exponential[pairs:])
 
 
 def heat_ball(bits: np.random.BitGenerator, dim: int, n: int) -> Step:
-    """Draw the paper's step: the time αR, and the jump 2√α·ψ(R)·V.
-
-    With E of the law Gamma(d/2 + 1), R = exp(−2E/d) has the paper's law and ψ(R)² = R·E.
-    """
+    """Draw the paper's step: with E of the law Gamma(d/2 + 1), R = exp(−2E/d) has its law."""
+    if dim == 2:  # An angle is a direction already, and R is a product of two uniforms.
+        angle, inverse, room = _draw(bits, n, n, 2 * n)
+        heading, product = room[: 2 * n].reshape(2, n), inverse[:n]
+        np.cos(angle, out=heading[0])
+        np.sin(angle, out=heading[1])
+        product *= inverse[n:]
+        return Step(heading, np.log(product, out=angle), np.divide(1, product, out=product))
     heading, square, energy = _heading(bits, dim, n)
-    duration = energy * _F32(-2 / dim)
-    np.exp(duration, out=duration)
-    duration *= _F32(size_per_area(dim))
-    energy *= duration
+    share = energy * _F32(-2 / dim)
     if square is not None:
         energy /= square
-    stretch = np.sqrt(energy, out=energy)
-    stretch += stretch
-    return Step(heading, stretch, duration)
+    return Step(heading, energy, np.exp(share, out=share))
 
 
 def sphere(bits: np.random.BitGenerator, dim: int, n: int, beta: float) -> Step:
-    """Draw a uniform point of the sphere of radius β. It takes the mean exit time, β²/2d."""
+    """Draw a uniform point at β times the radius δ. It takes the mean exit time, (βδ)²/2dκ."""
     heading, square, _ = _heading(bits, dim, n)
-    stretch = np.full(n, beta, _F32) / (1 if square is None else np.sqrt(square))
-    return Step(heading, stretch, np.full(n, beta**2 / (2 * dim), _F32))
+    energy = np.full(n, dim / 2, _F32) / (1 if square is None else square)
+    return Step(heading, energy, np.full(n, beta**2 / math.e, _F32))
+
+
+def scale(step: Step, alpha: Array, diffusivity: float) -> tuple[Array, Array]:
+    """Return the jumps (d, n) and durations in heat balls that last for `alpha`; spend `step`.
+
+    The paper's duration is τ = αR. As ψ(R)² = RE, its jump 2√(κα)·ψ(R)·V is 2√(κτE)·V.
+    """
+    jump, stretch, duration = step
+    duration *= alpha
+    stretch *= duration
+    np.sqrt(stretch, out=stretch)
+    stretch *= 2 * math.sqrt(diffusivity)
+    jump *= stretch
+    return jump, duration
 
 
 def bearing(rng: np.random.Generator, jump: Array, duration: Array) -> Array:
@@ -132,7 +155,7 @@ def bearing(rng: np.random.Generator, jump: Array, duration: Array) -> Array:
 
 
 class Supply:
-    """Hands out unit steps that are drawn ahead in bulk, so that few walkers cost few calls."""
+    """Hands out steps that are drawn ahead in bulk, so that few walkers cost few calls."""
 
     def __init__(self, draw: Callable[[int], Step], bulk: int) -> None:
         self.draw, self.bulk = draw, bulk
@@ -140,10 +163,8 @@ class Supply:
 
     def take(self, n: int) -> Step:
         """Return n steps that have not been handed out before."""
-        if self.used + n > len(self.stock.duration):
-            self.stock, self.used = self.draw(n * max(1, min(self.bulk // n, 8))), 0
-        part = slice(self.used, self.used + n)
+        if self.used + n > len(self.stock.share):
+            self.stock, self.used = self.draw(n * max(1, min(self.bulk // n, 16))), 0
+        (heading, energy, share), part = self.stock, slice(self.used, self.used + n)
         self.used += n
-        return Step(
-            self.stock.heading[:, part], self.stock.stretch[part], self.stock.duration[part]
-        )
+        return Step(heading[:, part], energy[part], share[part])

@@ -7,9 +7,9 @@ import numpy as np
 
 from heatwalk._checks import Array, show
 from heatwalk.engine.landing import Crossings
-from heatwalk.engine.law import Supply
+from heatwalk.engine.law import Supply, scale
 from heatwalk.engine.motion import Motion
-from heatwalk.engine.population import Ends, Population, Walkers
+from heatwalk.engine.population import Population, Walkers
 from heatwalk.engine.starts import too_large
 from heatwalk.engine.wall_step import MOST_STEPS
 
@@ -31,39 +31,35 @@ def advance(
     origin: Array,
     pulse: Callable[[], None],
     trail: list[Walkers] | None = None,
-) -> tuple[Ends, Crossings]:
+) -> tuple[Walkers, Array, Crossings]:
     """Walk from the columns `origin` of `template` until every walk has stopped.
 
+    Return the walkers in the order in which they stopped, their steps, and their crossings.
     `pulse` is called at each step and may raise to end the run. `trail` collects the walkers
     before each step.
     """
     # With a costly distance a smaller block is as fast, and heeds an interrupt sooner.
     size = block_size(len(template.state)) // (3 if motion.problem.domain._cost > 100 else 1)
-    population = Population(template, origin, size)
-    crossings, diffusivity = Crossings(motion), motion.problem.diffusivity
-    lands = motion.rule._lands and bool(np.isfinite(template.deadline).any())
-    supply = Supply(partial(motion.rule._draw, motion.bits, template.dim), BULK // template.dim)
+    population = Population(template, motion.moving(template), origin, size)
+    crossings, problem, rule = Crossings(motion), motion.problem, motion.rule
+    lands = rule._lands and bool(np.isfinite(template.deadline).any())
+    supply = Supply(partial(rule._draw, motion.bits, template.dim), BULK // template.dim)
     while (walkers := population.live).size:
-        jump, stretch, duration = supply.take(walkers.size)
-        radius = walkers.radius.astype(np.float32)
-        stretch *= radius
-        jump *= stretch
-        duration *= radius
-        duration *= radius if diffusivity == 1 else radius / np.float32(diffusivity)
+        alpha = rule._alpha(walkers.ball, problem)
+        jump, duration = scale(supply.take(walkers.size), alpha, problem.diffusivity)
         if trail is not None:
             trail.append(Walkers(walkers.state.copy(), walkers.dim))
         if lands:
             crossings.note(walkers, jump, duration)
         motion.move(walkers, jump, duration)
         motion.settle(walkers)
-        # Written so that a NaN stops its walker, to be reported below.
-        population.replace(np.flatnonzero(~(walkers.radius > walkers.shell)))
+        population.keep(motion.moving(walkers))
         pulse()
         if population.round % 64 == 0 and population.live.size:
             _check_progress(motion, population)
-    ends = Ends(population.records, population.steps)
-    _check_ends(motion, Walkers(ends.records, template.dim))
-    return ends, crossings
+    ends, steps = population.ends()
+    _check_ends(motion, ends)
+    return ends, steps, crossings
 
 
 def _check_progress(motion: Motion, population: Population) -> None:
@@ -77,7 +73,7 @@ def _check_progress(motion: Motion, population: Population) -> None:
             "never end; distance must be negative inside only, and bounds must hold the shape"
         )
     most = MOST_STEPS if motion.problem._extras() else 30_000 + 500 * domain.dim
-    if (age := population.age()) > most / getattr(motion.rule, "beta", 1) ** 2:
+    if (age := population.age()) > most / motion.rule._share**2:
         raise ValueError(
             f"a walk did not end in {age} steps; it is near {show(x[:, 0])}. Either the domain's "
             "distance is far too small, or wall_step is, or heat leaves too slowly for this t"
@@ -85,9 +81,11 @@ def _check_progress(motion: Motion, population: Population) -> None:
 
 
 def _check_ends(motion: Motion, walkers: Walkers) -> None:
-    worst = walkers.radius.argmin()  # The first NaN, if there is one.
-    depth, x = walkers.radius[worst], walkers.x[:, worst]
-    if np.isnan(depth):
+    domain, worst = motion.problem.domain, walkers.ball.argmin()  # The first NaN, if there is one.
+    if walkers.ball[worst] >= 0:
+        return
+    x = walkers.x[:, worst].copy()
+    if np.isnan(walkers.ball[worst]):
         raise ValueError(f"the domain's distance gave NaN at {show(x)}")
-    if -depth > 1e-5 * motion.problem.domain._diagonal + motion.problem.domain._roundoff:
-        raise too_large(x, f"a step ended {-depth:.3g} beyond the wall")
+    if (beyond := domain._bound(x[None])[0]) > 1e-5 * domain._diagonal + domain._roundoff:
+        raise too_large(x, f"a step ended {beyond:.3g} beyond the wall")

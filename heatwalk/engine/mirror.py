@@ -57,14 +57,13 @@ class Mirror:
         self.problem, self.domain, self.step = problem, problem.domain, step
         self.any_fixed = bool(problem._fixed.any())
 
-    def widen(self, walkers: Walkers) -> None:
-        """Let the next step reach over these walls, but over no fixed one."""
-        radius, shell = walkers.radius, walkers.shell
+    def widen(self, walkers: Walkers, distance: Array) -> Array:
+        """Return signed distances that let a step reach over these walls, but no fixed one."""
+        radius, shell = -distance, walkers.shell
         step = np.maximum(self.step.at(walkers.x.T, walkers.deadline), 2 * shell)
         step[shell == np.inf] = 0  # These have passed the last time.
         if not self.any_fixed:
-            np.maximum(radius, step, out=radius)
-            return
+            return np.asarray(np.minimum(distance, -step))
         near = np.flatnonzero(radius < step)
         cap = self.problem._distance_to_fixed(pick(walkers.x.T, near))
         radius[near] = room = np.maximum(radius[near], np.minimum(step[near], cap))
@@ -74,6 +73,7 @@ class Mirror:
             face = fixed_wall(self.problem, pick(walkers.x.T, stopping), shell[stopping]).face
             going = stopping[~self.problem._fixed[face]]
             radius[going] = np.maximum(step[going] / 8, 2 * shell[going])
+        return -radius
 
     def fold(self, walkers: Walkers, time_left: Callable[[Walkers, Array], Array]) -> Array:
         """Mirror the walkers that are beyond a wall, book its heat, and return all depths."""

@@ -35,6 +35,7 @@ class Motion:
     def __init__(self, problem: Problem, plan: Plan, bits: np.random.BitGenerator) -> None:
         self.problem, self.rule, self.times = problem, plan.rule, plan.times
         self.bits, self.rng = bits, np.random.Generator(bits)
+        self.least = self.rule._least(problem)
         self.columns = 1 if plan.times is None else len(plan.times)
         self.mirror = plan.wall_step and Mirror(problem, plan.wall_step)
         self.fades = problem.decay > 0 or any(wall.h for wall in problem._walls)
@@ -46,11 +47,10 @@ class Motion:
     def begin(self, starts: Starts, shell: Array) -> Walkers:
         """Return one fresh walker for each start."""
         walkers = Walkers.blank(self.problem.domain.dim, len(shell), self.totals)
-        walkers.x[:], walkers.radius[:] = starts.x.T, starts.depth
-        walkers.shell[:], walkers.deadline[:] = shell, starts.t
-        self._choose_radius(walkers)
+        walkers.x[:], walkers.shell[:], walkers.deadline[:] = starts.x.T, shell, starts.t
+        self._choose_ball(walkers, -starts.depth)
         if self.times is None:
-            walkers.radius[starts.t == 0] = 0
+            walkers.ball[starts.t == 0] = 0
         return walkers
 
     def move(
@@ -73,14 +73,19 @@ class Motion:
             walkers.weight *= np.exp(-problem.decay * duration)
 
     def settle(self, walkers: Walkers) -> None:
-        """After a move: meet the walls, and find the next radius."""
+        """After a move: meet the walls, and find the next ball."""
         if self.mirror:
-            walkers.radius[:] = self.mirror.fold(walkers, self.time_left)
+            distance = -self.mirror.fold(walkers, self.time_left)
         else:
-            np.negative(self.problem.domain._bound(walkers.x.T), out=walkers.radius)
-        self._choose_radius(walkers)
+            distance = self.problem.domain._bound(walkers.x.T)
+        self._choose_ball(walkers, distance)
         if self.fades:
             self._roulette(walkers)
+
+    def moving(self, walkers: Walkers) -> Array:
+        """Return the mask of the walkers that go on. A NaN stops its walker, to be reported."""
+        mask: Array = walkers.ball > (self.least or walkers.shell)
+        return mask
 
     def time_left(self, walkers: Walkers, index: Array | slice, ahead: Array | float = 0) -> Array:
         """Return the time at which to read data, one row for each row of `total`."""
@@ -92,11 +97,10 @@ class Motion:
         np.copyto(left, latest, where=left <= 0)
         return left
 
-    def _choose_radius(self, walkers: Walkers) -> None:
-        """Turn `radius` from the distance to the wall into that of the next ball."""
+    def _choose_ball(self, walkers: Walkers, distance: Array) -> None:
         if self.mirror:
-            self.mirror.widen(walkers)
-        self.rule._limit(walkers.radius, walkers.deadline, walkers.elapsed, self.problem)
+            distance = self.mirror.widen(walkers, distance)
+        self.rule._fit(walkers, distance, self.problem)
 
     def _gather_source(
         self, walkers: Walkers, jump: Array, duration: Array, path: Array | None
@@ -125,7 +129,7 @@ class Motion:
         weight = walkers.weight[light]
         lives = self.rng.random(len(light)) * _REVIVED < np.abs(weight)
         walkers.weight[light] = revived = np.copysign(_REVIVED, weight) * lives
-        walkers.radius[light[~lives]] = 0
+        walkers.ball[light[~lives]] = 0
         if self.mirror and not self.problem.decay:
             # This has mean zero. It keeps the noise the same in kelvin as in degrees Celsius.
             walkers.total[:, light] += (weight - revived) * self.mirror.step.ambient

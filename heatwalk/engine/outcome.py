@@ -12,12 +12,11 @@ from heatwalk.engine.loop import advance
 from heatwalk.engine.mirror import fixed_wall
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
-from heatwalk.engine.rules import PaperRule
 from heatwalk.engine.starts import Starts, false_wall
 
 
 class Outcome:
-    """Some consecutive walks.
+    """A batch of walks.
 
     Attributes
     ----------
@@ -30,7 +29,6 @@ class Outcome:
     def __init__(
         self,
         motion: Motion,
-        first: int,
         origin: Array,
         ends: Walkers,
         steps: Array,
@@ -38,7 +36,6 @@ class Outcome:
     ) -> None:
         self.motion, self.origin, self.ends, self.steps = motion, origin, ends, steps
         self.landings = landings
-        self.landed = landings.walkers.walk.astype(np.intp) - first if landings else origin[:0]
         problem = motion.problem
         # Those that passed the last time, or lost at roulette, have nothing more to say.
         waiting = ends.shell < np.inf
@@ -62,9 +59,7 @@ class Outcome:
     def _read_at(self, index: Array) -> Closest:
         stop, rule = pick(self.ends.x.T, index), self.motion.rule
         wall = fixed_wall(self.motion.problem, stop, self.ends.shell[index])
-        return (
-            wall._replace(point=stop) if isinstance(rule, PaperRule) and not rule.project else wall
-        )
+        return wall if rule._projects else wall._replace(point=stop)
 
     @cached_property
     def hits(self) -> Closest:
@@ -102,11 +97,11 @@ class Outcome:
         if len(values) < self.motion.columns:
             values = np.repeat(values, self.motion.columns, axis=0)
         if self.landings:
-            walkers, column = self.landings
+            walkers, column, place = self.landings
             initial = problem._initial_at(walkers.x.T)
             if walkers.weighted:
                 initial = initial * walkers.weight + walkers.total[0]
-            values.reshape(-1)[column * ends.size + self.landed] = initial
+            values.reshape(-1)[column * ends.size + place] = initial
         return values
 
     def stops(self) -> tuple[Array, Array]:
@@ -118,8 +113,8 @@ class Outcome:
         elapsed = np.repeat(self.ends.elapsed[None], self.motion.columns, axis=0)
         elapsed[:, self.idle] = self.ends.deadline[self.idle]
         if self.landings:
-            walkers, column = self.landings
-            entry = column * self.ends.size + self.landed
+            walkers, column, place = self.landings
+            entry = column * self.ends.size + place
             for row, values in zip([*x, elapsed], [*walkers.x, walkers.elapsed], strict=True):
                 row.reshape(-1)[entry] = values
         return x, elapsed
@@ -132,14 +127,30 @@ def run(
     counts: Array,
     pulse: Callable[[], None],
     trail: list[Walkers] | None = None,
+    *,
+    any_order: bool = False,
 ) -> Iterator[Outcome]:
-    """Walk `counts[i]` times from each start, and yield the walks in order, in small batches."""
-    origin = np.repeat(np.arange(len(counts)), counts)
-    ends, crossings = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
-    size = max(16, min(30_000, 200_000 // motion.columns, 400_000 // starts.x.shape[1]))
-    firsts = range(0, len(origin), size)
-    for first, landings in zip(firsts, crossings.by_block(size, len(firsts)), strict=True):
+    """Walk `counts[i]` times from each start, and yield the walks start by start, in batches.
+
+    They come in the order in which they began. With `any_order` short walks may come first, which
+    saves sorting them, but then only all of them together are a fair sample.
+    """
+    origin = np.zeros(counts.sum(), np.intp)  # np.repeat would hold the interpreter's lock.
+    if len(counts) > 1:
+        origin[np.cumsum(counts[:-1])] = 1
+        np.cumsum(origin, out=origin)
+    ends, steps, crossings = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
+    numbers, as_stopped = np.arange(len(origin)), any_order and len(counts) == 1
+    column = np.empty_like(numbers)
+    column[ends.walk] = numbers
+    size = max(16, min(60_000, 200_000 // motion.columns, 400_000 // ends.dim))
+    for first, landings in zip(
+        range(0, len(origin), size),
+        crossings.by_block(column if as_stopped else numbers, size),
+        strict=True,
+    ):
         part = slice(first, first + size)
-        walkers = Walkers(ends.records[:, part], starts.x.shape[1])
-        yield Outcome(motion, first, origin[part], walkers, ends.steps[part], landings)
+        walkers = Walkers(ends.state[:, part], ends.dim) if as_stopped else ends.take(column[part])
+        taken = steps[part if as_stopped else column[part]]
+        yield Outcome(motion, origin[part], walkers, taken, landings)
         pulse()

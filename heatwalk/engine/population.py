@@ -1,7 +1,5 @@
 """A block of walkers as a struct of arrays, refilled from a queue as they stop."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from heatwalk._checks import Array
@@ -11,28 +9,33 @@ class Walkers:
     """Named views of a state with one row for each quantity and one column for each walker.
 
     The rows are the coordinates, then `elapsed`, `walk` (its number), `shell`, `deadline` (the
-    next wanted time), `radius` (of the next ball) and, where the problem needs them,
-    `weight` and the rows of `total`.
+    next wanted time), `ball` (the size of the next one, in the rule's measure) and, where the
+    problem needs them, `weight` and the rows of `total`.
     """
 
     FIXED_ROWS = 5
 
     def __init__(self, state: Array, dim: int) -> None:
         self.state, self.dim, self.size = state, dim, state.shape[1]
-        self.x = state[:dim]
-        self.elapsed, self.walk, self.shell, self.deadline, self.radius = state[
-            dim : dim + self.FIXED_ROWS
-        ]
+        self.x, self.elapsed, self.shell = state[:dim], state[dim], state[dim + 2]
+        self.deadline, self.ball = state[dim + 3], state[dim + 4]
         self.weighted = len(state) > dim + self.FIXED_ROWS
-        self.weight = state[dim + self.FIXED_ROWS :][:1].reshape(-1)
+        if self.weighted:
+            self.weight = state[dim + self.FIXED_ROWS]
         self.total = state[dim + self.FIXED_ROWS + 1 :]
+
+    @property
+    def walk(self) -> Array:
+        """The numbers of the walks, as integers."""
+        return np.asarray(self.state[self.dim + 1], np.intp)
 
     @classmethod
     def blank(cls, dim: int, size: int, totals: int) -> "Walkers":
         """Return walkers of weight 1 with all else zero; with no `totals`, they have no weight."""
         rows = dim + cls.FIXED_ROWS + (totals + 1 if totals else 0)
         walkers = cls(np.zeros((rows, size)), dim)
-        walkers.weight[:] = 1
+        if totals:
+            walkers.weight[:] = 1
         return walkers
 
     def take(self, index: Array) -> "Walkers":
@@ -40,70 +43,71 @@ class Walkers:
         return Walkers(self.state.take(index, axis=1), self.dim)
 
 
-class Ends(NamedTuple):
-    """The walks as they stopped, in the order of their numbers."""
-
-    records: Array  # the state, one column a walk
-    steps: Array
-
-
-def _put(array: Array, slots: Array, columns: Array) -> None:
-    """Do `array[:, slots] = columns`. A flat index is faster, and frees the interpreter's lock."""
-    rows = np.arange(0, array.size, array.shape[1])[:, None]
-    array.reshape(-1)[(rows + slots).ravel()] = columns.ravel()
-
-
 class Population:
     """Keeps a block full of moving walkers until every walk has been started and has stopped.
 
-    Walk i begins as column `origin[i]` of `template`.
+    Walk i begins as column `origin[i]` of `template`, and stops there unless that column `moves`.
+    `live` holds the walkers that are moving.
     """
 
-    def __init__(self, template: Walkers, origin: Array, capacity: int) -> None:
-        self.template, self.origin, self.round = template, origin, 0
-        moves = template.radius > template.shell
+    def __init__(self, template: Walkers, moves: Array, origin: Array, capacity: int) -> None:
+        self.template, self.origin, self.dim = template, origin, template.dim
         self.queue, self.started = np.arange(len(origin)), 0
-        self.records = np.empty((len(template.state), len(origin)))
-        self.steps = np.zeros(len(origin), np.int32)
+        self.stopped = Walkers(np.empty((len(template.state), len(origin))), self.dim)
+        self.born = np.zeros(len(origin), np.int32)
+        self.marks = [0]  # How many had stopped after each round.
         if not moves.all():
             idle, self.queue = np.flatnonzero(~moves[origin]), np.flatnonzero(moves[origin])
-            _put(self.records, idle, self._newcomers(idle))
+            self.stopped.state[:, : len(idle)], self.marks[0] = self._newcomers(idle), len(idle)
         self.state = self._admit(capacity)
-        self.live = Walkers(self.state, template.dim)
+        self.live = Walkers(self.state, self.dim)
+        # A flat index is faster than `state[:, slots]`, and frees the interpreter's lock.
+        self.flat = self.state.reshape(-1)
+        self.rows = np.arange(len(self.state))[:, None] * self.live.size
+
+    @property
+    def round(self) -> int:
+        """The number of times that the block has stepped."""
+        return len(self.marks) - 1
 
     def _newcomers(self, walks: Array) -> Array:
         state = self.template.state.take(self.origin.take(walks), axis=1)
-        state[self.template.dim + 1] = walks
+        state[self.dim + 1] = walks
         return state
 
     def _admit(self, most: int) -> Array:
         walks = self.queue[self.started : self.started + most]
         self.started += len(walks)
-        self.steps[walks] = -self.round
+        self.born[walks] = self.round
         return self._newcomers(walks)
 
-    def replace(self, stopped: Array) -> None:
-        """Count a step, log the walkers in the sorted slots `stopped`, and fill these anew."""
-        self.round += 1
-        if len(stopped) == 0:
+    def _put(self, slots: Array, columns: Array) -> None:
+        self.flat[(self.rows + slots[: columns.shape[1]]).ravel()] = columns.ravel()
+
+    def keep(self, moving: Array) -> None:
+        """End a round: log the walkers outside the mask `moving`, and fill their slots anew."""
+        slots, logged = (~moving).nonzero()[0], self.marks[-1]
+        self.marks.append(logged + len(slots))
+        if len(slots) == 0:
             return
-        state, leaving = self.state, self.state.take(stopped, axis=1)
-        walks = leaving[self.live.dim + 1].astype(np.intp)
-        _put(self.records, walks, leaving)
-        self.steps[walks] += self.round
+        self.stopped.state[:, logged : self.marks[-1]] = self.state.take(slots, axis=1)
         if self.started < len(self.queue):
-            new = self._admit(len(stopped))
-            _put(state, stopped[: new.shape[1]], new)
-            stopped = stopped[new.shape[1] :]
-        if len(stopped):
-            # With the queue empty, walkers from the far end close the gaps.
-            size = self.live.size - len(stopped)
-            gaps = np.searchsorted(stopped, size)
-            moving = np.ones(len(stopped), bool)
-            moving[stopped[gaps:] - size] = False
-            _put(state, stopped[:gaps], state.take(size + np.flatnonzero(moving), axis=1))
-            self.live = Walkers(state[:, :size], self.live.dim)
+            new = self._admit(len(slots))
+            self._put(slots, new)
+            slots = slots[new.shape[1] :]
+            if len(slots) == 0:
+                return
+            moving[: slots[0]] = True
+        # With the queue empty, walkers from the far end close the gaps.
+        size = len(moving) - len(slots)
+        self._put(slots, self.state.take(moving[size:].nonzero()[0] + size, axis=1))
+        self.live = Walkers(self.state[:, :size], self.dim)
 
     def age(self) -> int:
         """Return the steps taken by the oldest moving walker."""
-        return self.round + int(self.steps[int(self.live.walk.min())])
+        return self.round - int(self.born[self.live.walk.min()])
+
+    def ends(self) -> tuple[Walkers, Array]:
+        """Return the stopped walkers and their counts of steps, once all have stopped."""
+        died = np.repeat(np.arange(len(self.marks), dtype=np.int32), np.diff(self.marks, prepend=0))
+        return self.stopped, died - self.born.take(self.stopped.walk)

@@ -1,6 +1,7 @@
 """Rules, which say how large a step is and when a walk stops.
 
-Every rule gives the radius of the next ball, and a walk stops once that is within its shell.
+A rule measures a walker's next ball in its own way: by its radius, or as the paper does by α.
+A walk stops once its ball is small enough.
 """
 
 import math
@@ -9,10 +10,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from heatwalk._checks import Array, brief, flag, norm, number
+from heatwalk._checks import Array, brief, flag, norm, number, show, warn
 from heatwalk.domains.sampling import wall_points
 from heatwalk.engine import law
+from heatwalk.engine.population import Walkers
 from heatwalk.problem import Problem
+
+
+def finest(problem: Problem) -> float:
+    """Return the narrowest shell that coordinates resolve, and whose α float32 can hold."""
+    return max(
+        problem.domain._roundoff, math.sqrt(1e-32 * problem.diffusivity * problem.domain.dim)
+    )
 
 
 class Rule:
@@ -23,16 +32,41 @@ class Rule:
     # The highest degree at which heat polynomials are martingales of the walk.
     _degree: ClassVar[int] = 10
 
+    @property
+    def _share(self) -> float:
+        """The share of a walker's radius that its step spans."""
+        return 1.0
+
+    @property
+    def _projects(self) -> bool:
+        """Whether data is read on the wall, and not where the walk stopped."""
+        return True
+
     def _draw(self, bits: np.random.BitGenerator, dim: int, n: int) -> law.Step:
-        """Return n unit steps."""
+        """Return n steps."""
         return law.heat_ball(bits, dim, n)
 
     def _width(self, dim: int) -> float | None:
         """Return the shell's width, or None to let it follow the problem."""
         raise NotImplementedError
 
-    def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
-        """Turn the distances to the wall, in place, into the radii of the next balls."""
+    def _fit(self, walkers: Walkers, distance: Array, problem: Problem) -> None:
+        """Set each walker's `ball`, from its signed distance to the wall."""
+        np.negative(distance, out=walkers.ball)
+
+    def _least(self, problem: Problem) -> float | None:
+        """Return the `ball` at which walks stop, or None if that is each walker's `shell`."""
+        return None
+
+    def _alpha(self, ball: Array, problem: Problem) -> Array:
+        """Return in float32 how long the heat balls last."""
+        root = ball.astype(np.float32)
+        root *= math.sqrt(law.size_per_area(problem.domain.dim) / problem.diffusivity)
+        return np.square(root, out=root)
+
+    def _radius(self, ball: Array, problem: Problem) -> Array:
+        """Return the furthest that the steps can go."""
+        return ball * self._share
 
     def _check(self, problem: Problem, times: Array) -> None:
         """Refuse a problem that the rule does not solve."""
@@ -41,6 +75,9 @@ class Rule:
                 f"rule={type(self).__name__} does not support a problem with "
                 f"{' and '.join(extras)}; leave rule out, or give ShellRule()"
             )
+
+    def _check_starts(self, problem: Problem, x: Array, depth: Array, t: Array) -> None:
+        """Warn of starts that the rule serves badly."""
 
     def _normalize(self, *names: str) -> None:
         for name in names:
@@ -73,7 +110,8 @@ class ShellRule(Rule):
     def _width(self, dim: int) -> float | None:
         return self.width
 
-    def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
+    def _fit(self, walkers: Walkers, distance: Array, problem: Problem) -> None:
+        radius = np.negative(distance, out=walkers.ball)
         if problem.velocity is not None:
             # The sheared ball fits if radius + |v|·α = δ, with α = radius²·e/2dκ.
             speed = norm(problem.velocity) / problem.diffusivity
@@ -106,16 +144,42 @@ class PaperRule(Rule):
         object.__setattr__(self, "epsilon", number(self.epsilon, "epsilon", sign="positive"))
         flag(self.project, "project")
 
+    @property
+    def _projects(self) -> bool:
+        return self.project
+
     def _width(self, dim: int) -> float:
         return math.sqrt(self.epsilon / law.size_per_area(dim))
 
-    def _limit(self, radius: Array, deadline: Array, elapsed: Array, problem: Problem) -> None:
-        # α = min(T, e·δ²/2d), written for the radius sqrt(2dα/e). Steps are scaled in float32.
-        with np.errstate(over="ignore"):  # A vast T is as good as an infinite one.
-            reach = (deadline - elapsed).astype(np.float32)
-            reach *= problem.diffusivity / law.size_per_area(problem.domain.dim)
-        np.sqrt(np.abs(reach, out=reach), out=reach)  # Round-off can put T a hair below zero.
-        np.minimum(radius, reach, out=radius)
+    def _fit(self, walkers: Walkers, distance: Array, problem: Problem) -> None:
+        # α = min(T, e·δ²/2d). The square keeps δ's sign, so that a walker outside stops.
+        alpha = np.abs(distance, out=walkers.ball)
+        alpha *= distance
+        alpha *= -law.size_per_area(problem.domain.dim) / problem.diffusivity
+        np.minimum(alpha, walkers.deadline - walkers.elapsed, out=alpha)
+
+    def _least(self, problem: Problem) -> float:
+        width = max(self._width(problem.domain.dim), finest(problem))
+        return width**2 * law.size_per_area(problem.domain.dim) / problem.diffusivity
+
+    def _alpha(self, ball: Array, problem: Problem) -> Array:
+        return ball.astype(np.float32)
+
+    def _radius(self, ball: Array, problem: Problem) -> Array:
+        return np.asarray(
+            np.sqrt(ball * problem.diffusivity / law.size_per_area(problem.domain.dim))
+        )
+
+    def _check_starts(self, problem: Problem, x: Array, depth: Array, t: Array) -> None:
+        width = self._width(problem.domain.dim)
+        coarse = (depth <= width) | (problem.diffusivity * t <= self.epsilon)
+        if (idle := coarse & (depth > 0) & (t > 0)).any():
+            warn(
+                f"epsilon = {self.epsilon:g} is so coarse that walks from {show(x[idle][0])} stop "
+                f"before their first step: it stands for a shell of width {width:.3g} and a time "
+                f"of {self.epsilon / problem.diffusivity:.3g}. Give a smaller epsilon, or leave "
+                "rule out"
+            )
 
 
 @dataclass(frozen=True)
@@ -141,6 +205,10 @@ class SphereRule(Rule):
         self._normalize("width")
         if not 0 < number(self.beta, "beta") <= 1:
             raise ValueError(f"beta must be above 0 and at most 1, got {self.beta}")
+
+    @property
+    def _share(self) -> float:
+        return self.beta
 
     def _draw(self, bits: np.random.BitGenerator, dim: int, n: int) -> law.Step:
         return law.sphere(bits, dim, n, self.beta)

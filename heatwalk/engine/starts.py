@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk._checks import Array, brief, finite, floats, norm, pick, points, show, warn
+from heatwalk._checks import Array, brief, finite, floats, norm, pick, points, show
 from heatwalk.domains.base import Domain
 from heatwalk.domains.project import probe_length
 from heatwalk.domains.surfaces import scattered
-from heatwalk.engine.rules import PaperRule, Rule
+from heatwalk.engine.rules import Rule, finest
 from heatwalk.problem import Problem
 
 # The default shell is this share of length/√(nd), where the error bar is about 1/√n.
@@ -28,13 +28,13 @@ class Starts(NamedTuple):
         """Return some rows."""
         return Starts(*(column[index] for column in self))
 
-    def shell(self, rule: Rule, domain: Domain, n: Array | int) -> Array:
+    def shell(self, rule: Rule, problem: Problem, n: Array | int) -> Array:
         """Return the widths of the shells, for estimates that will have n walks each."""
-        width = rule._width(domain.dim)
-        if width is None:
-            default = _SHELL_SHARE * self.length / np.sqrt(np.maximum(n, 1000.0) * domain.dim)
-            return np.asarray(np.maximum(default, domain._roundoff))
-        return np.full(len(self.t), max(width, domain._roundoff))
+        dim = problem.domain.dim
+        if (width := rule._width(dim)) is None:
+            default = _SHELL_SHARE * self.length / np.sqrt(np.maximum(n, 1000.0) * dim)
+            return np.asarray(np.maximum(default, finest(problem)))
+        return np.full(len(self.t), max(width, finest(problem)))
 
 
 def check_times(t: object) -> Array:
@@ -142,10 +142,10 @@ def prepare(
     domain, diffusivity = problem.domain, problem.diffusivity
     # Steps are scaled in float32, whose range is narrower.
     if not (
-        1e-24 < (span := domain._diagonal**2 / diffusivity) < 1e30 and 1e-36 < diffusivity < 1e36
+        1e-20 < (span := domain._diagonal**2 / diffusivity) < 1e30 and 1e-36 < diffusivity < 1e36
     ):
         raise ValueError(
-            f"size²/diffusivity is {span:g}; choose units that put it within 1e-24 to 1e30"
+            f"size²/diffusivity is {span:g}; choose units that put it within 1e-20 to 1e30"
         )
     first = times[:1] if shared else times
     soonest = np.where(first > 0, first, times[times > 0].min(initial=np.inf))
@@ -158,14 +158,7 @@ def prepare(
         length.ravel(),
         np.repeat(first, len(x)),
     )
-    width = rule._width(domain.dim) or 0
-    rule._limit(radius := starts.depth.copy(), starts.t, 0 * starts.depth, problem)
-    if isinstance(rule, PaperRule) and (idle := (radius > 0) & (radius <= width)).any():
-        warn(
-            f"epsilon = {rule.epsilon:g} is so coarse that walks from {show(starts.x[idle][0])} "
-            f"stop before their first step: it stands for a shell of width {width:.3g} and a time "
-            f"of {rule.epsilon / diffusivity:.3g}. Give a smaller epsilon, or leave rule out"
-        )
+    rule._check_starts(problem, starts.x, starts.depth, starts.t)
     return starts
 
 

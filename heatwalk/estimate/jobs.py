@@ -27,11 +27,19 @@ class Job(NamedTuple):
     group: Array  # which control serves each start
 
     def outcomes(
-        self, problem: Problem, plan: Plan, pulse: Pulse, trail: list[Walkers] | None = None
+        self,
+        problem: Problem,
+        plan: Plan,
+        pulse: Pulse,
+        trail: list[Walkers] | None = None,
+        *,
+        any_order: bool = False,
     ) -> Iterator[Outcome]:
         """Walk the chunk."""
         motion = Motion(problem, plan, self.chunk.bits())
-        return run(motion, self.starts, self.shell, self.chunk.counts, pulse, trail)
+        return run(
+            motion, self.starts, self.shell, self.chunk.counts, pulse, trail, any_order=any_order
+        )
 
 
 def runs(labels: Array) -> Iterator[tuple[int, slice]]:
@@ -48,7 +56,7 @@ def tally(
     shape = 1 if plan.times is None else len(plan.times), len(job.shell)
     plain = Moments(*shape)
     corrected = Moments(*shape) if controls else plain
-    for outcome in job.outcomes(problem, plan, pulse):
+    for outcome in job.outcomes(problem, plan, pulse, any_order=True):
         if not controls:
             plain.add(outcome.origin, outcome.values(), outcome.steps)
             continue

@@ -38,8 +38,8 @@ class Run:
         self.group = np.zeros(request.size, np.intp)
 
     def _jobs(self, counts: Array, goal: Array) -> Iterator[Job]:
-        starts, domain = self.request.starts, self.problem.domain
-        shell = starts.shell(self.request.rule, domain, goal)
+        starts = self.request.starts
+        shell = starts.shell(self.request.rule, self.problem, goal)
         for chunk in split(counts, self._most_walks, self.seed):
             index = chunk.rows
             yield Job(chunk, starts.take(index), shell[index], self.group[index])

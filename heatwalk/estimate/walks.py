@@ -136,7 +136,7 @@ def walk(
     )
     given, _, depth = check_points(domain, x, "raise")
     starts = prepare(problem, rule, given.reshape(-1, dim), depth, times.ravel(), shared=False)
-    shell = starts.shell(rule, domain, n)
+    shell = starts.shell(rule, problem, n)
     chunks = split(np.full(len(shell), n), most_walks(dim, 1), root_seed(rng))
     jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows) for c in chunks)
 
@@ -182,5 +182,5 @@ def _keep(
         return batches, []
     steps = Walkers(np.concatenate([each.state for each in trail], axis=1), problem.domain.dim)
     steps = steps.take(np.argsort(steps.walk, kind="stable"))
-    radius = steps.radius * getattr(plan.rule, "beta", 1)
+    radius = plan.rule._radius(steps.ball, problem)
     return batches, [np.column_stack([*steps.x, steps.elapsed, radius])]
