@@ -41,7 +41,7 @@ def speed():
         "2 vs 1",
     )
     table("Nanoseconds per step on the cube, and speed-ups", "d", *heads)
-    for d, n in ((2, 1_200_000), (3, 1_200_000), (10, 400_000)):
+    for d, n in ((2, 1_000_000), (3, 1_000_000), (10, 400_000)):
         walks = {
             plain_numpy: n // 8,
             scalar_c: n,

@@ -73,7 +73,7 @@ def test_steps_that_share_a_word_are_independent():
             a, b = b, a % b
         assert a == 1  # So each multiple is exactly uniform.
     n = 8 * law._APART
-    angle, inverse, _ = law._draw(np.random.SFC64(0), n, 40 * n, 40 * n)
+    angle, inverse, _ = law._draw(np.random.SFC64(0), 40 * n, 40 * n)
     for uniform in (angle / (2 * np.pi) + 0.5, 1 / inverse):
         first, *others = uniform.reshape(-1, 8, law._APART).swapaxes(0, 1).reshape(8, -1)
         for other in others:

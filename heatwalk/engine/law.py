@@ -17,7 +17,9 @@ _NEGATIVE_ODD = np.int32(-(2**31) + 1)
 # Over 2³², no power of this up to the seventh has a partial quotient above 13. So any two of the
 # multiples of a word fill the square as an even lattice of 2³² points.
 _MULTIPLIERS = np.array([[pow(2702839877, j, 2**32)] for j in range(8)], np.uint32).view(np.int32)
-_APART = 4099  # Places between multiples of one word. NumPy would buffer shorter rows.
+# The places between the multiples of a word. A prime keeps them from falling to one walker, and
+# NumPy would buffer shorter rows.
+_APART = 4099
 _TINY = _F32(1e-30)
 
 
@@ -34,14 +36,15 @@ def size_per_area(dim: int) -> float:
     return math.e / (2 * dim)
 
 
-def _integers(bits: np.random.BitGenerator, count: int, n: int) -> Array:
-    """Return `count` uniform int32s for n steps; those that are n or more apart are independent.
+def _integers(bits: np.random.BitGenerator, count: int) -> Array:
+    """Return `count` uniform int32s.
 
-    Random bits are the largest cost, so in a large draw each word serves eight steps, as eight
-    multiples of it. Each of these is exactly uniform, so every step keeps its exact law.
+    Random bits are costly, so in a large draw each word serves eight walkers, as eight multiples
+    of it. Each of these is exactly uniform, so a walk keeps its law; and any two are as good as
+    independent, so a mean keeps its variance.
     """
     window = len(_MULTIPLIERS) * _APART
-    if n < window:
+    if count < window:
         return bits.random_raw((count + 1) // 2).view(np.int32)[:count]
     size = -(-count // window) * _APART
     words = bits.random_raw((size + 1) // 2).view(np.int32)[:size]
@@ -49,9 +52,9 @@ def _integers(bits: np.random.BitGenerator, count: int, n: int) -> Array:
     return multiples.reshape(-1)[:count]
 
 
-def _draw(bits: np.random.BitGenerator, n: int, angles: int, more: int) -> tuple[Array, ...]:
-    """Return for n steps some uniform angles, `more` numbers 1/U, and spare room for as many."""
-    integers = _integers(bits, angles + more, n)
+def _draw(bits: np.random.BitGenerator, angles: int, more: int) -> tuple[Array, ...]:
+    """Return uniform angles, `more` numbers 1/U for uniform U, and spare room for as many."""
+    integers = _integers(bits, angles + more)
     integers[angles:] |= _NEGATIVE_ODD  # Never zero.
     numbers = integers.astype(_F32)
     angle, inverse = numbers[:angles], numbers[angles:]
@@ -62,7 +65,7 @@ def _draw(bits: np.random.BitGenerator, n: int, angles: int, more: int) -> tuple
 def _heading_in_space(bits: np.random.BitGenerator, n: int) -> tuple[Array, None, Array]:
     """Return what `_heading` does in three dimensions, where a direction has a uniform z."""
     half = (n + 1) // 2
-    angle, inverse, room = _draw(bits, n, 2 * n + half, 2 * n + half)
+    angle, inverse, room = _draw(bits, 2 * n + half, 2 * n + half)
     heading = room[: 3 * n].reshape(3, n)
     np.cos(angle[:n], out=heading[0])
     np.sin(angle[:n], out=heading[1])
@@ -91,7 +94,7 @@ def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Arr
     # In odd dimensions two walkers share the pair of normals that gives their last coordinate.
     own = whole * n
     pairs = own + odd * ((n + 1) // 2)
-    angle, inverse, room = _draw(bits, n, pairs, pairs + n)
+    angle, inverse, room = _draw(bits, pairs, pairs + n)
     heading = room[: dim * n].reshape(dim, n)
     exponential = np.log(inverse, out=inverse)
     for part in (slice(0, own), slice(own, pairs))[not whole : 1 + odd]:  # Box and Muller.
@@ -109,7 +112,7 @@ def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Arr
 def heat_ball(bits: np.random.BitGenerator, dim: int, n: int) -> Step:
     """Draw the paper's step: with E of the law Gamma(d/2 + 1), R = exp(−2E/d) has its law."""
     if dim == 2:  # An angle is a direction already, and R is a product of two uniforms.
-        angle, inverse, room = _draw(bits, n, n, 2 * n)
+        angle, inverse, room = _draw(bits, n, 2 * n)
         heading, product = room[: 2 * n].reshape(2, n), inverse[:n]
         np.cos(angle, out=heading[0])
         np.sin(angle, out=heading[1])

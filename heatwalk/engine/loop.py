@@ -13,8 +13,6 @@ from heatwalk.engine.population import Population, Walkers
 from heatwalk.engine.starts import too_large
 from heatwalk.engine.wall_step import MOST_STEPS
 
-BULK = 360_000  # Normals that are drawn at once.
-
 
 def block_size(rows: int) -> int:
     """Return how many walkers move together.
@@ -22,7 +20,7 @@ def block_size(rows: int) -> int:
     The block stays in cache, yet each NumPy call is long enough that threads rarely wait for the
     interpreter's lock. A power of two would map all rows to the same cache sets.
     """
-    return max(1000, min(60_000, 480_000 // rows))
+    return max(1000, min(100_000, 800_000 // rows))
 
 
 def advance(
@@ -40,10 +38,13 @@ def advance(
     """
     # With a costly distance a smaller block is as fast, and heeds an interrupt sooner.
     size = block_size(len(template.state)) // (3 if motion.problem.domain._cost > 100 else 1)
+    # Once it has freed a block this large, glibc keeps a chunk's memory for the next chunk. That
+    # spares page faults, which take a tenth of the time. The block itself is never touched.
+    np.empty(4_000_000)
     population = Population(template, motion.moving(template), origin, size)
     crossings, problem, rule = Crossings(motion), motion.problem, motion.rule
     lands = rule._lands and bool(np.isfinite(template.deadline).any())
-    supply = Supply(partial(rule._draw, motion.bits, template.dim), BULK // template.dim)
+    supply = Supply(partial(rule._draw, motion.bits, template.dim), size)
     while (walkers := population.live).size:
         alpha = rule._alpha(walkers.ball, problem)
         jump, duration = scale(supply.take(walkers.size), alpha, problem.diffusivity)

@@ -15,7 +15,7 @@ _FIRST_ROUND, _PILOT, _LARGEST_PILOT = 8192, 4096, 65_536
 _LEAST_TO_STOP = 400
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # Steps in a box that take about a second. A clock would make results differ between runs.
-_DEFAULT_WORK = 3e7
+_SECOND = 4e7
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,10 @@ def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
             run.train(pilot, np.maximum(goal, done))
         # Early rounds grow fast, as each costs a little; later ones double, to yield regularly.
         growth = 2 if done.sum() >= 500_000 else 4 if run.controls else 12
-        step = np.minimum(goal, done * growth)
+        step = done * growth
+        if not (run.controls or target.tolerant):  # Nothing is left to learn from small rounds.
+            step = np.maximum(step, int(_SECOND / _walk_cost(run) / size))
+        step = np.minimum(goal, step)
 
 
 def _first_goal(run: Run, target: Target) -> Array:
@@ -96,11 +99,15 @@ def _first_goal(run: Run, target: Target) -> Array:
     return np.full(size, min(each, target.n or each))
 
 
+def _walk_cost(run: Run) -> float:
+    terms = max((control.coefficients.shape[0] for control in run.controls.values()), default=0)
+    steps = run.moments.steps.sum() / run.moments.n.sum()
+    return run.walk_cost(steps) + run.request.columns * float(cost(terms))
+
+
 def _affordable(run: Run) -> Array:
     done = run.moments.n
-    terms = max((control.coefficients.shape[0] for control in run.controls.values()), default=0)
-    each = run.walk_cost(run.moments.steps.sum() / done.sum()) + run.request.columns * cost(terms)
-    n = _DEFAULT_WORK / (1.3 * each * len(done))  # A finer shell adds steps.
+    n = _SECOND / (1.3 * _walk_cost(run) * len(done))  # A finer shell adds steps.
     # A finer wall step comes with more walks, and makes each cost more.
     n = n if run.problem._fixed.all() else done.min() * (n / done.min()) ** (2 / 3)
     return np.full(len(done), max(int(float(f"{n:.1g}")), done.max()))
