@@ -135,10 +135,7 @@ def run(
     They come in the order in which they began. With `any_order` short walks may come first, which
     saves sorting them, but then only all of them together are a fair sample.
     """
-    origin = np.zeros(counts.sum(), np.intp)  # np.repeat would hold the interpreter's lock.
-    if len(counts) > 1:
-        origin[np.cumsum(counts[:-1])] = 1
-        np.cumsum(origin, out=origin)
+    origin = np.repeat(np.arange(len(counts)), counts) if len(counts) > 1 else np.zeros(counts, int)
     ends, steps, crossings = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
     numbers, as_stopped = np.arange(len(origin)), any_order and len(counts) == 1
     column = np.empty_like(numbers)

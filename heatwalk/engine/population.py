@@ -54,21 +54,21 @@ class Population:
         self.template, self.origin, self.dim = template, origin, template.dim
         self.queue, self.started = np.arange(len(origin)), 0
         self.stopped = Walkers(np.empty((len(template.state), len(origin))), self.dim)
-        self.born = np.zeros(len(origin), np.int32)
-        self.marks = [0]  # How many had stopped after each round.
+        # The rounds of their first steps, by number, and of their last, in the order of `stopped`.
+        self.born, self.died = np.zeros((2, len(origin)), np.int32)
+        self.round = self.logged = 0
         if not moves.all():
             idle, self.queue = np.flatnonzero(~moves[origin]), np.flatnonzero(moves[origin])
-            self.stopped.state[:, : len(idle)], self.marks[0] = self._newcomers(idle), len(idle)
+            self._log(self._newcomers(idle))
         self.state = self._admit(capacity)
         self.live = Walkers(self.state, self.dim)
         # A flat index is faster than `state[:, slots]`, and frees the interpreter's lock.
         self.flat = self.state.reshape(-1)
         self.rows = np.arange(len(self.state))[:, None] * self.live.size
 
-    @property
-    def round(self) -> int:
-        """The number of times that the block has stepped."""
-        return len(self.marks) - 1
+    def _log(self, columns: Array) -> None:
+        part = slice(self.logged, self.logged + columns.shape[1])
+        self.stopped.state[:, part], self.died[part], self.logged = columns, self.round, part.stop
 
     def _newcomers(self, walks: Array) -> Array:
         state = self.template.state.take(self.origin.take(walks), axis=1)
@@ -86,11 +86,11 @@ class Population:
 
     def keep(self, moving: Array) -> None:
         """End a round: log the walkers outside the mask `moving`, and fill their slots anew."""
-        slots, logged = (~moving).nonzero()[0], self.marks[-1]
-        self.marks.append(logged + len(slots))
+        slots = (~moving).nonzero()[0]
+        self.round += 1
         if len(slots) == 0:
             return
-        self.stopped.state[:, logged : self.marks[-1]] = self.state.take(slots, axis=1)
+        self._log(self.state.take(slots, axis=1))
         if self.started < len(self.queue):
             new = self._admit(len(slots))
             self._put(slots, new)
@@ -109,5 +109,4 @@ class Population:
 
     def ends(self) -> tuple[Walkers, Array]:
         """Return the stopped walkers and their counts of steps, once all have stopped."""
-        died = np.repeat(np.arange(len(self.marks), dtype=np.int32), np.diff(self.marks, prepend=0))
-        return self.stopped, died - self.born.take(self.stopped.walk)
+        return self.stopped, self.died - self.born.take(self.stopped.walk)
