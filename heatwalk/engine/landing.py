@@ -51,7 +51,7 @@ class Crossings:
         if len(walkers.total) > 1:  # Each time has its own, and only those passed are kept.
             totals = walkers.total[ranges(first, length), np.repeat(index, length)]
         path = bearing(self.motion.rng, jump.take(index, axis=1), duration)
-        self.notes.append((kept, path, first, length, totals))
+        self.notes.append((kept, path.astype(np.float32), first, length, totals))
 
     def by_block(self, place: Array, size: int) -> Iterator[Landings | None]:
         """Yield the landings of the walks whose `place` is 0 to size, size to 2·size, and so on."""

@@ -42,13 +42,13 @@ def root_seed(rng: RngLike) -> np.random.SeedSequence:
     return np.random.SeedSequence(generator.integers(2**32, size=4).tolist())
 
 
-def most_walks(dim: int, columns: int, mirrored: bool = False) -> int:
-    """Return the size of a full chunk, which keeps its memory to some tens of megabytes."""
-    # A walk keeps its last state, and one for each step that passes a wanted time.
+def most_walks(dim: int, times: int, mirrored: bool = False) -> int:
+    """Return the size of a full chunk, of about 60 MB, for walks that land at so many `times`."""
+    # A walk keeps its last state, and a note of each step that passes a wanted time.
     # Walks that are mirrored take small steps and live long, so they may pass each time apart.
-    passes = columns - 1 if mirrored else min(columns - 1, 40) / 8
-    floats = (dim + 7) * (1 + passes) + columns // 8
-    return max(256, min(280_000, int(6_000_000 / floats)))
+    notes = times if mirrored else min(times, (times + 7) / 8, 6)
+    floats = dim + 9 + 2 * (2 * dim + 7) * notes + times // 8
+    return max(256, min(280_000, int(8_000_000 / floats)))
 
 
 def split(counts: Array, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:

@@ -98,49 +98,70 @@ def fit(
 
     # Higher degrees are tried only while they keep paying.
     level, before = max(2, int(np.searchsorted(sizes[:5], 70, "right")) - 1), 1.0
-    scores = np.empty((0, FOLDS, columns))
     while True:
         frame = Control(center, scale, able[level], np.empty(0))
-        grams = np.array([_gram(frame, fold) for fold in folds])
-        # Fold i is corrected with what folds i + 2 and i + 3 fitted and fold i + 1 judged.
-        train, judge = np.roll(grams, -2, 0) + np.roll(grams, -3, 0), np.roll(grams, -1, 0)
-        new = [_residual(judge, _solve(train, size)) for size in sizes[len(scores) : level + 1]]
-        scores = np.concatenate([scores, new])
-        effort = (scores + 1e-300) * costs[: level + 1, None, None]
-        overall = effort.sum(axis=1) / effort[0].sum(axis=0)
-        overall[1:, ~usable] = np.inf
-        gain = float(np.exp(np.mean(np.log(overall.min(axis=0)[usable]))))
+        # A few times at once, as the Gram matrices of many would fill the memory.
+        blocks = np.array_split(
+            np.arange(columns), min(columns, columns * sizes[level] ** 2 // 100_000 + 1)
+        )
+        trials = [
+            _trial(
+                np.array([_gram(frame, fold, k) for fold in folds]),
+                sizes[: level + 1],
+                costs,
+                usable[k],
+            )
+            for k in blocks
+        ]
+        ratio, choice, coefficients = (
+            np.concatenate(a, axis=-1) for a in zip(*trials, strict=True)
+        )
+        gain = float(np.exp(np.mean(np.log(ratio[usable]))))
         if level + 1 == len(able) or gain > 0.7 * before:
             break
         level, before = level + 1, gain
     if gain > 0.9:
         return None, sample.values
 
-    def control(gram: Array, choice: Array) -> Control:
-        coefficients = np.zeros((sizes[choice.max()], columns))
-        for each in np.unique(choice):
-            coefficients[1 : sizes[each], choice == each] = _solve(
-                gram[choice == each], sizes[each]
-            ).T
-        return Control(center, scale, able[choice.max()], coefficients)
-
+    *for_folds, for_later = (
+        Control(center, scale, able[top], each[: sizes[top]])
+        for top, each in zip(choice.max(axis=1), coefficients, strict=True)
+    )
     values = np.empty_like(sample.values)
-    for i, fold in enumerate(folds):
-        choice = effort[:, i].argmin(axis=0) * usable
-        values[:, i::FOLDS] = control(train[i] + judge[i], choice).correct(fold, starts)
-    return control(grams.sum(axis=0), overall.argmin(axis=0)), values
+    for i, (control, fold) in enumerate(zip(for_folds, folds, strict=True)):
+        values[:, i::FOLDS] = control.correct(fold, starts)
+    return for_later, values
 
 
-def _gram(frame: Control, fold: Sample) -> Array:
-    """Return for each time the products of the values (row 0) and the polynomials.
+def _trial(grams: Array, sizes: Array, costs: Array, usable: Array) -> tuple[Array, Array, Array]:
+    """Choose among the bases of `sizes` terms, given the Gram matrices (folds, k, terms, terms).
+
+    Return the best effort relative to no control, (k,). Then, for each fold and lastly for later
+    walks, return the chosen basis (folds + 1, k) and its coefficients (folds + 1, terms, k).
+    """
+    # Fold i is corrected with what folds i + 2 and i + 3 fitted and fold i + 1 judged.
+    train, judge = np.roll(grams, -2, 0) + np.roll(grams, -3, 0), np.roll(grams, -1, 0)
+    scores = np.array([_residual(judge, _solve(train, size)) for size in sizes])
+    effort = (scores + 1e-300) * costs[: len(sizes), None, None]
+    effort = np.concatenate([effort, effort.sum(axis=1, keepdims=True)], axis=1)
+    choice = effort.argmin(axis=0) * usable
+    known = np.concatenate([train + judge, grams.sum(axis=0, keepdims=True)])
+    coefficients = np.zeros((*choice.shape, sizes[-1]))
+    for each in np.unique(choice[choice > 0]):
+        coefficients[choice == each, 1 : sizes[each]] = _solve(known[choice == each], sizes[each])
+    return effort[:, -1].min(axis=0) / effort[0, -1], choice, coefficients.swapaxes(1, 2)
+
+
+def _gram(frame: Control, fold: Sample, columns: Array) -> Array:
+    """Return for some times the products of the values (row 0) and the polynomials.
 
     They are taken about each start's own mean, since only the noise within a start matters.
     """
     first = np.flatnonzero(np.diff(fold.origin, prepend=-1))
     counts, grams = np.diff(first, append=len(fold.origin)), []
-    for k, values in enumerate(fold.values):
+    for k in columns:
         rows = heat_polynomials(*frame._scaled(fold.x[:, k : k + 1], fold.s[k : k + 1]))[:, 0]
-        rows[0] = values
+        rows[0] = fold.values[k]
         means = np.add.reduceat(rows, first, axis=1) / counts
         rows -= means if len(first) == 1 else np.repeat(means, counts, axis=1)
         grams.append(rows @ rows.T)
