@@ -60,7 +60,7 @@ def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
     run.progress.expect(int(goal.sum()))
     # The controls are fitted on the first round, so that they add no round of their own.
     first = _FIRST_ROUND // size
-    pilot = int(np.clip(goal.max() // 16, max(_PILOT, first), _LARGEST_PILOT))
+    pilot = max(_PILOT, first)
     pilot = int(goal.max()) if goal.max() <= 1.5 * pilot and size <= MOST_OWN_FITS else pilot
     if use_controls:
         run.train(pilot, goal)
@@ -78,7 +78,8 @@ def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
             return
         run.progress.expect(int(np.maximum(goal, done).sum()))
         yield False
-        if run.controls and pilot < _LARGEST_PILOT and goal.max() > 64 * pilot:
+        # Controls that pay are fitted again, on more walks.
+        if run.controls and pilot < _LARGEST_PILOT and goal.max() > 32 * pilot:
             pilot = min(int(goal.max()) // 16, _LARGEST_PILOT)
             run.train(pilot, np.maximum(goal, done))
         # Early rounds grow fast, as each costs a little; later ones double, to yield regularly.
