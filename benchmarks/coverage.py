@@ -12,23 +12,22 @@ from benchmarks.references import CASES
 
 NAMED = {case.name: case for case in CASES}
 PLAIN = {"control_variates": False}
-# The case, the options, and the share of the seeds that the row gets.
 ROWS = [
-    ("Paper's cube", {"n": 300}, 1),
-    ("Paper's cube", {"n": 3000}, 1),
-    ("Paper's cube", {"n": 3000} | PLAIN, 1),
-    ("Paper's cube", {"n": 100_000}, 0.3),
-    ("Paper's cube", {"n": 100_000} | PLAIN, 0.3),
-    ("Paper's cube", {"rtol": 3e-4}, 1),
-    ("Paper's half ball", {"n": 300}, 1),
-    ("Paper's half ball", {"n": 5000}, 1),
-    ("Paper's half ball", {"atol": 5e-4}, 1),
-    ("Paper's half ball", {"atol": 0.01} | PLAIN, 1),
-    ("SIAM 100-digit challenge, 8", {"n": 300}, 1),
-    ("SIAM 100-digit challenge, 8", {"n": 10_000}, 1),
-    ("SIAM 100-digit challenge, 8", {"rtol": 0.01}, 1),
-    ("Heated square", {"n": 10_000}, 1),
-    ("NAFEMS T4", {"n": 1000}, 0.5),
+    ("Paper's cube", {"n": 300}),
+    ("Paper's cube", {"n": 3000}),
+    ("Paper's cube", {"n": 3000} | PLAIN),
+    ("Paper's cube", {"n": 100_000}),
+    ("Paper's cube", {"n": 100_000} | PLAIN),
+    ("Paper's cube", {"rtol": 3e-4}),
+    ("Paper's half ball", {"n": 300}),
+    ("Paper's half ball", {"n": 5000}),
+    ("Paper's half ball", {"atol": 5e-4}),
+    ("Paper's half ball", {"atol": 0.01} | PLAIN),
+    ("SIAM 100-digit challenge, 8", {"n": 300}),
+    ("SIAM 100-digit challenge, 8", {"n": 10_000}),
+    ("SIAM 100-digit challenge, 8", {"rtol": 0.01}),
+    ("Heated square", {"n": 10_000}),
+    ("NAFEMS T4", {"n": 1000}),
 ]
 
 
@@ -41,14 +40,14 @@ def score(name, options, seed):
 
 
 def main(seeds=1000):
-    print("| case | options | seeds | covered | mean error / stderr |\n|---|---|---|---|---|")
+    print("| case | options | covered | mean error / stderr |\n|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
-        for name, options, share in ROWS:
-            many = range(int(int(seeds) * share))
+        for name, options in ROWS:
+            many = range(int(seeds))
             z = np.array(list(pool.map(partial(score, name, options), many, chunksize=10)))
             asked = ", ".join(f"{key}={value}" for key, value in options.items())
             covered, bias = np.mean(np.abs(z) <= 1), 1.96 * z.mean()
-            print(f"| {name} | `{asked}` | {len(z)} | {covered:.1%} | {bias:+.2f} |", flush=True)
+            print(f"| {name} | `{asked}` | {covered:.1%} | {bias:+.2f} |", flush=True)
 
 
 if __name__ == "__main__":

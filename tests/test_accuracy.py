@@ -125,8 +125,18 @@ def test_a_rare_event_has_an_unknown_spread():
 
 def test_a_handful_of_hits_is_no_spread():
     with pytest.warns(RuntimeWarning, match="spread is unknown"):
-        u = hw.solve(hw.Problem(hw.Hypercube(1), boundary="x"), [2e-4], np.inf, n=10_000, rng=0)
-    assert 0 < u.mean < 5e-4
+        u = hw.solve(
+            hw.Problem(hw.Hypercube(1), boundary="x"),
+            [[4e-4]] * 30,
+            np.inf,
+            n=10_000,
+            control_variates=False,
+            rng=0,
+        )
+    hits = np.round(u.mean * 10_000)
+    few, many = (hits > 0) & (hits < 5), hits > 5
+    assert few.any() and not u.spread_known[few].any()
+    assert many.any() and u.spread_known[many].all()
 
 
 def test_a_perfect_fit_allows_for_what_no_walk_saw():

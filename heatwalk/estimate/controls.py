@@ -147,7 +147,7 @@ def _trial(grams: Array, sizes: Array, costs: Array, usable: Array) -> tuple[Arr
     choice = effort.argmin(axis=0) * usable
     known = np.concatenate([train + judge, grams.sum(axis=0, keepdims=True)])
     coefficients = np.zeros((*choice.shape, sizes[-1]))
-    for each in np.unique(choice[choice > 0]):
+    for each in np.unique(choice[choice > 0]).tolist():
         coefficients[choice == each, 1 : sizes[each]] = _solve(known[choice == each], sizes[each])
     return effort[:, -1].min(axis=0) / effort[0, -1], choice, coefficients.swapaxes(1, 2)
 
