@@ -2,8 +2,9 @@
 
 import numpy as np
 import skfem
-from scipy.sparse import diags
+from scipy.sparse import diags, kron
 from scipy.sparse.linalg import cg, splu
+from scipy.spatial import Delaunay
 from skfem.models import laplace, mass, unit_load
 
 
@@ -50,3 +51,31 @@ def cooled_part(mesh, element, material, h, flux, heated, probes, times, steps=4
         for t in times
     ]
     return np.array(fields) @ basis.probes(np.transpose(probes).astype(float)).T
+
+
+def drilled_plate(times, size):
+    """Return the temperatures in the guide's drilled plate, on triangles of `size` times a line."""
+    grid = np.mgrid[0 : 0.1 + size / 2 : size, 0 : 0.06 + size / 2 : size].reshape(2, -1).T
+    turn = np.linspace(0, 2 * np.pi, round(0.063 / size), endpoint=False)
+    rim = 0.03 + 0.01 * np.c_[np.cos(turn), np.sin(turn)]
+    points = np.r_[rim, grid[np.hypot(*(grid - 0.03).T) > 0.01 + size / 2]]
+    triangles = Delaunay(points).simplices
+    mesh = skfem.MeshTri(points.T.copy(), triangles[triangles.max(axis=1) >= len(rim)].T.copy())
+    flat = skfem.Basis(mesh, skfem.ElementTriP1())
+    line = skfem.Basis(skfem.MeshLine(np.linspace(0, 0.01, 3)), skfem.ElementLineP2())
+    outer = [f for f in mesh.boundary_facets() if mesh.facets[:, f].max() >= len(rim)]
+    edge = mass.assemble(skfem.FacetBasis(mesh, flat.elem, facets=np.array(outer)))
+    area, height = mass.assemble(flat), mass.assemble(line)
+    top = diags(np.isclose(line.doflocs[0], 0.01) * 1.0)
+    conduction = kron(laplace.assemble(flat), height) + kron(area, laplace.assemble(line))
+    stiffness = (45 * conduction + 25 * (kron(edge, height) + kron(area, top))).tocsr()
+    capacity = 7800 * 460 * kron(area, height).tocsr()
+    bore, free = slice(len(rim) * line.N), slice(len(rim) * line.N, None)
+    pull, lag = (np.ravel(each[free, bore].sum(axis=1)) for each in (stiffness, capacity))
+    probe = kron(flat.probes(np.array([[0.06], [0.03]])), line.probes(np.array([[0.005]])))
+
+    def load(t):
+        return 180 * (pull * np.expm1(-t / 30) - lag * np.exp(-t / 30) / 30)
+
+    system = capacity[free, free], stiffness[free, free], load, np.zeros(len(pull))
+    return np.array([20 + (probe.tocsr()[:, free] @ march(*system, t, 100))[0] for t in times])

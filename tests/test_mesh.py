@@ -218,3 +218,16 @@ def test_files_from_other_projects():
         assert mesh.distance(mesh._witness) < 0 < mesh.distance(mesh.bounds[1] + 1)
     with pytest.raises(ValueError, match=r"teapot.*64 open edges"):
         hw.Mesh.load(SAMPLES / "teapot.stl")
+
+
+def test_a_surface_that_passes_through_itself_is_reported():
+    def coil(rise):
+        """A wire of thickness 0.6, wound one and a half times."""
+        path = trimesh.creation.cylinder(0.3, 1, sections=6).subdivide(iterations=5)
+        x, y, z = path.vertices.T
+        turn = 3 * np.pi * z
+        return np.c_[(1 + x) * np.cos(turn), (1 + x) * np.sin(turn), y + rise * z], path.faces
+
+    hw.Mesh(*coil(rise=1.5))
+    with pytest.warns(RuntimeWarning, match="passes through itself"):
+        hw.Mesh(*coil(rise=0.4))

@@ -6,7 +6,7 @@ import skfem
 from scipy import optimize, special
 
 import heatwalk as hw
-from benchmarks.fem import cooled_part
+from benchmarks.fem import cooled_part, drilled_plate
 from benchmarks.references import CASES
 from heatwalk.analysis import fit_line
 from tests.helpers import Disc, agrees, box_mesh, circle, rectangle
@@ -222,3 +222,19 @@ def test_a_corner_that_points_inward():
         hw.Problem(shape, boundary=faces, initial=0, material=MATERIAL), x, t, n=5000, rng=0
     )
     agrees(u, exact, within=0.03)
+
+
+def test_drilled_plate_against_finite_elements():
+    bore = hw.Cylinder([0.03, 0.03, -1], [0.03, 0.03, 1], 0.01).named("bore")
+    part = hw.Problem(
+        hw.Box([0, 0, 0], [0.1, 0.06, 0.01]) - bore,
+        material=hw.Material(conductivity=45, density=7800, specific_heat=460),
+        boundary={
+            "bore": "20 + 180*(1 - exp(-t/30))",
+            "zmin": hw.Insulated(),
+            "*": hw.Convection(h=25, ambient=20),
+        },
+        initial=20,
+    )
+    u = hw.solve(part, [0.06, 0.03, 0.005], [10, 60, 300], n=30_000, rng=0)
+    agrees(u, drilled_plate([10, 60, 300], size=0.002), within=0.4, slack=0.1)

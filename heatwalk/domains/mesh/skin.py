@@ -107,11 +107,26 @@ class Skin(Frozen, Domain):
         distance, side = norm(gap), dot(gap, self._normals.take(triangle, axis=0))
         doubt = np.flatnonzero(np.abs(side) < self._sure.take(triangle) * distance - self._roundoff)
         if len(doubt):
-            direction = scattered(1, 3)[0]
-            hit = self._tree.first_hit(pick(x, doubt), direction)
-            side[doubt] = np.where(hit < 0, 1, -dot(self._normals[hit], direction))
+            side[doubt] = self._side_by_ray(pick(x, doubt))
         signed: Array = np.copysign(distance, side)
         return signed
+
+    def _side_by_ray(self, x: Array) -> Array:
+        """Return numbers that are negative where a ray first meets the wall from within."""
+        direction = scattered(1, 3)[0]
+        hit = self._tree.first_hit(x, direction)
+        return np.where(hit < 0, 1, -dot(self._normals[hit], direction))
+
+    def _buried(self) -> tuple[float, Array]:
+        """Return the sampled share of the surface that lies within the body, and those samples."""
+        rng, size = np.random.default_rng(0), min(4000, 50 * len(self._triangles))
+        area = norm(area_vectors(self._vertices, self._triangles))
+        which = rng.choice(len(area), size, p=area / area.sum())
+        weights = rng.dirichlet([1, 1, 1], size)[..., None]
+        spots = (weights * self._vertices[self._triangles[which]]).sum(axis=1)
+        spots += probe_length(self) * self._normals[which]
+        buried = self._side_by_ray(spots) < 0
+        return float(buried.mean()), spots[buried]
 
     @pointwise
     def closest(self, x: Array) -> Closest:

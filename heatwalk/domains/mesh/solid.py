@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import Array, brief, finite, floats, number
+from heatwalk._checks import Array, brief, finite, floats, number, show, warn
 from heatwalk.domains.base import Domain
 from heatwalk.domains.mesh.extra import need
 from heatwalk.domains.mesh.read import read
@@ -73,6 +73,14 @@ class Mesh(Wrapper):
 def _assemble(vertices: Array, surfaces: list[Array]) -> Domain:
     """Work out which surfaces are cavities, and which bodies touch."""
     skins = [Skin(vertices, triangles) for triangles in surfaces]
+    for skin in skins:
+        # Exported meshes often have specks of this, which do no harm.
+        if (buried := skin._buried())[0] > 0.002:
+            warn(
+                f"the mesh passes through itself: about {buried[0]:.1%} of a surface lies within "
+                f"its own body, as at {show(buried[1][0])}, and will count as a wall. Export it "
+                "again as one united solid"
+            )
     if len(skins) == 1:
         return skins[0]
     lo, hi = np.array([skin._lo_hi for skin in skins]).transpose(1, 0, 2)
