@@ -132,3 +132,12 @@ def test_type_errors(message):
 def test_a_tag_that_matches_nothing_warns():
     with pytest.warns(RuntimeWarning, match="no wall point"):
         SQUARE.tag("base", "y < -5")
+
+
+def test_a_layer_too_thin_to_resolve_is_refused():
+    film = hw.Problem(hw.Box([0], [1e-9]), boundary=1, initial="x", diffusivity=10)
+    with pytest.raises(ValueError, match="t = 1e-31 is too short"):
+        hw.solve(film, [1e-15], 1e-31)
+    assert hw.solve(film, [5e-10], 1e-31, n=100, rng=0).mean == pytest.approx(
+        5e-10, rel=1e-5, abs=0
+    )

@@ -101,8 +101,10 @@ def test_extreme_bits_give_no_nan():
             self.random_raw = lambda n: np.full(n, word, np.uint64)
 
     for word in (0, 2**64 - 1, 0x8000000080000000, 0x7FFFFFFF7FFFFFFF):
-        for d in (1, 2, 3, 4):
-            assert all(np.isfinite(a).all() for a in law.heat_ball(Stuck(word), d, 5))
+        for d in (1, 2, 3):
+            for step in (law.heat_ball(Stuck(word), d, 5), law.sphere(Stuck(word), d, 5, 1)):
+                assert all(np.isfinite(a).all() for a in law.scale(step, np.float32(1e30), 1))
+        assert all(np.isfinite(a).all() for a in law.heat_ball(Stuck(word), 4, 5))
 
 
 def test_supply_never_repeats_a_step():

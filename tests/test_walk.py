@@ -1,5 +1,7 @@
 """Whole walks: the paper's results, and the law of the exit."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -163,3 +165,26 @@ def test_coarse_epsilon_warns():
         walks = hw.walk(hw.Hypercube(340), [0.5] * 340, 1, n=3, rule=hw.PaperRule(1e-3))
     assert not walks.steps.any()
     assert hw.walk(hw.Hypercube(339), [0.5] * 339, 1, n=3, rule=hw.PaperRule(1e-3)).steps.all()
+
+
+@pytest.mark.parametrize("epsilon", [1e-3, 3e-4, 1e-5])
+def test_the_paper_stops_at_alpha_equal_to_epsilon(epsilon):
+    with pytest.warns(RuntimeWarning, match="before their first step"):
+        walks = hw.walk(hw.Hypercube(3), [0.5] * 3, epsilon, n=4, rule=hw.PaperRule(epsilon))
+    assert not walks.steps.any() and not walks.hit_wall.any()
+
+
+def test_a_distance_that_wraps_or_borrows_ours_is_the_one_used():
+    class Shrunk(hw.Ball):
+        closest = hw.Domain.closest
+
+        @functools.wraps(hw.Ball.distance)
+        def distance(self, x):
+            return super().distance(x) + 0.5
+
+    class Borrowed(hw.Domain):
+        dim, bounds, distance = 2, ([-1, -1], [1, 1]), hw.Ball([0, 0], 0.5).distance
+
+    for domain in (Shrunk([0, 0], 1), Borrowed()):
+        ends = hw.walk(domain, [0.1, 0], n=50, rng=0).position
+        np.testing.assert_allclose(np.linalg.norm(ends, axis=1), 0.5, atol=1e-5)

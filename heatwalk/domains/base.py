@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -60,7 +60,8 @@ def pointwise(
             return Closest(*(a.reshape(given.shape[:-1] + a.shape[1:])[()] for a in result))
         return result.reshape(given.shape[:-1])[()]
 
-    wrapper.bare = method  # type: ignore[attr-defined]
+    # A flag would not do, since `wraps` copies it to a user's own method.
+    vars(wrapper)["pointwise"] = wrapper
     return wrapper
 
 
@@ -249,14 +250,17 @@ class Domain(ABC):
         return survey(self)
 
     @cached_property
-    def _bare_distance(self) -> Callable[["Domain", Array], Array] | None:
+    def _bare_distance(self) -> Distance | None:
         """`distance` without its checks, if it is one of this package's."""
-        return getattr(self.distance, "bare", None)
+        method: Any = self.distance
+        function: Any = getattr(method, "__func__", method)
+        ours = getattr(function, "pointwise", None) is function
+        return partial(function.__wrapped__, method.__self__) if ours else None
 
     def _bound(self, x: Array) -> Array:
         """Return the distance that walkers use: checked, and perhaps looser but faster."""
         if self._bare_distance:
-            return self._bare_distance(self, x)
+            return self._bare_distance(x)
         return one_per_point(self.distance(read_only(x)), x, f"{type(self).__name__}.distance")
 
     def _nearest(self, x: Array) -> Closest:

@@ -17,8 +17,8 @@ _NEGATIVE_ODD = np.int32(-(2**31) + 1)
 # Over 2³², no power of this up to the seventh has a partial quotient above 13. So any two of the
 # multiples of a word fill the square as an even lattice of 2³² points.
 _MULTIPLIERS = np.array([[pow(2702839877, j, 2**32)] for j in range(8)], np.uint32).view(np.int32)
-# The places between the multiples of a word. A prime keeps them from falling to one walker, and
-# NumPy would buffer shorter rows.
+# The places between the multiples of a word. NumPy would buffer shorter rows. As it is a prime,
+# they seldom fall to one walker; and if they do, all eight still make an even lattice.
 _APART = 4099
 _TINY = _F32(1e-30)
 
@@ -106,7 +106,10 @@ def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Arr
     square = np.add.reduce(exponential[:own].reshape(whole, n), initial=_TINY)
     if odd:
         square += np.square(heading[-1])
-    return heading, square, np.add(exponential[pairs:], square, out=exponential[pairs:])
+    energy = np.add(exponential[pairs:], square, out=exponential[pairs:])
+    if dim < 3:  # Here |Z| can be so small that dividing the energy by its square would overflow.
+        return np.divide(heading, np.sqrt(square), out=heading), None, energy
+    return heading, square, energy
 
 
 def heat_ball(bits: np.random.BitGenerator, dim: int, n: int) -> Step:

@@ -88,5 +88,6 @@ def _check_ends(motion: Motion, walkers: Walkers) -> None:
     x = walkers.x[:, worst].copy()
     if np.isnan(walkers.ball[worst]):
         raise ValueError(f"the domain's distance gave NaN at {show(x)}")
-    if (beyond := domain._bound(x[None])[0]) > 1e-5 * domain._diagonal + domain._roundoff:
+    beyond = domain._bound(x[None])[0] if np.isfinite(x).all() else np.inf
+    if beyond > 1e-5 * domain._diagonal + domain._roundoff:
         raise too_large(x, f"a step ended {beyond:.3g} beyond the wall")

@@ -159,8 +159,8 @@ class PaperRule(Rule):
         np.minimum(alpha, walkers.deadline - walkers.elapsed, out=alpha)
 
     def _least(self, problem: Problem) -> float:
-        width = max(self._width(problem.domain.dim), finest(problem))
-        return width**2 * law.size_per_area(problem.domain.dim) / problem.diffusivity
+        floor = finest(problem) ** 2 * law.size_per_area(problem.domain.dim)
+        return max(self.epsilon, floor) / problem.diffusivity
 
     def _alpha(self, ball: Array, problem: Problem) -> Array:
         return ball.astype(np.float32)

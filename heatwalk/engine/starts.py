@@ -149,6 +149,12 @@ def prepare(
         )
     first = times[:1] if shared else times
     soonest = np.where(first > 0, first, times[times > 0].min(initial=np.inf))
+    near = np.flatnonzero((depth > 0) & (depth < 1e5 * finest(problem)))
+    if len(near) and diffusivity * soonest.min(initial=np.inf) < (1e4 * finest(problem)) ** 2:
+        raise ValueError(
+            f"t = {soonest.min():g} is too short to resolve at x = {show(x[near[0]])}, "
+            f"{depth[near[0]]:g} from the wall; choose a smaller domain, or a smaller unit of time"
+        )
     reach = depth if problem._fixed.all() else problem._distance_to_fixed(np.asfortranarray(x))
     length = np.minimum(reach, min(domain._detail, transport_length(problem)))
     length = np.minimum(length, np.sqrt(diffusivity * soonest)[:, None]) * _slope(domain, x, depth)
