@@ -224,6 +224,11 @@ class Data:
                 f"{self.name} must be a function of ({', '.join(arguments)}), "
                 f"got a function of {signature}"
             ) from None
+        if self.takes_time and list(signature.parameters)[1:2] == ["t"]:
+            raise TypeError(
+                f"{self.name} must be a function of (t, x), with the time first; "
+                f"got a function of {signature}"
+            )
 
     def at(self, x: Array) -> Array:
         """Return the (n,) values at the (n, d) points, for data that takes no time."""
@@ -247,14 +252,33 @@ class Data:
             raise ValueError(
                 f"{self.name} gave {str(values[index]).replace('nan', 'NaN')} at {when}"
                 f"x = {show(x[index[-1]])}; it must be finite"
-                + (", and a steady state needs data that has a limit in time" if steady else "")
+                + (", and a steady state reads it at t = inf: give its limit" if steady else "")
             )
         return values
 
     def _call_function(self, t: Array, x: Array) -> Array:
-        assert callable(self.value)
         x = read_only(x if x.strides[0] == x.itemsize else np.asfortranarray(x))
-        result = self.value(read_only(t), x) if self.takes_time else self.value(x)
+        values = self._apply(read_only(t), x)
+        if values.ndim == 0 and len(x) > 1 and np.isfinite(values):
+            # A constant will do, but a sum or a norm over all the points would pass for one.
+            for one in (slice(1), slice(-1, None)):
+                if (self._apply(read_only(t[one]), x[one]) != values).any():
+                    raise ValueError(
+                        f"{self.name} must return shape ({len(x)},) for x of shape {x.shape}, got "
+                        "one number that depends on the points; a sum or a norm needs axis=1"
+                    )
+        return values
+
+    def _apply(self, t: Array, x: Array) -> Array:
+        assert callable(self.value)
+        try:
+            result = self.value(t, x) if self.takes_time else self.value(x)
+        except Exception as error:
+            error.add_note(
+                f"{self.name} is called for many points at once: x had shape {x.shape}"
+                + f" and t {t.shape}" * self.takes_time
+            )
+            raise
         return one_per_point(result, x, self.name, scalar=True)
 
 

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import Array, Frozen, brief, number, pick, vector
+from heatwalk._checks import Array, Frozen, brief, norm, number, pick, show, vector
 from heatwalk.domains.base import Distance, Domain, check_domain
 from heatwalk.formula import Data, DataLike
 from heatwalk.walls import Condition, Wall, bind
@@ -58,6 +58,8 @@ class _Stops(Protocol):
     def hit_wall(self) -> Array: ...
     @property
     def diffusivity(self) -> float: ...
+    @property
+    def _slack(self) -> float: ...
 
 
 class Problem(Frozen):
@@ -169,7 +171,12 @@ class Problem(Frozen):
         wall, inner = np.flatnonzero(hit), np.flatnonzero(~hit)
         values = np.empty(len(x))
         # The faces are looked up anew, since this domain may name its wall differently.
-        face = self.domain._nearest(pick(x, wall)).face
+        point, _, face = self.domain._nearest(pick(x, wall))
+        if (astray := norm(point - x[wall]) > walks._slack + 1e-3 * self.domain._diagonal).any():
+            raise ValueError(
+                f"walks must come from this problem's domain, but one hit a wall at "
+                f"{show(x[wall[astray.argmax()]])}, where this has none"
+            )
         values[wall] = self._temperature(walks.time.ravel()[wall], pick(x, wall), face)
         values[inner] = self._initial_at(pick(x, inner))
         if self.decay:

@@ -137,6 +137,8 @@ def test_a_handful_of_hits_is_no_spread():
     few, many = (hits > 0) & (hits < 5), hits > 5
     assert few.any() and not u.spread_known[few].any()
     assert many.any() and u.spread_known[many].all()
+    poisson = stats.gamma.ppf(0.975, hits[few] + 1) / 10_000
+    np.testing.assert_allclose(u.interval()[1][few], poisson, rtol=0.1)
 
 
 def test_a_perfect_fit_allows_for_what_no_walk_saw():
@@ -188,3 +190,13 @@ def test_intervals_cover(options):
     problem, exact = hw.paper.cube(1), hw.paper.cube_exact(0.1, [0.3])
     bounds = [hw.solve(problem, [0.3], 0.1, rng=seed, **options).interval() for seed in range(400)]
     assert 0.915 < np.mean([low <= exact <= high for low, high in bounds]) < 0.985
+
+
+def test_round_off_is_no_spread():
+    steel = hw.Material(45, 7800, 460)
+    quench = hw.Problem(
+        hw.Box([0, 0], [0.1, 0.1]), material=steel, boundary=hw.Convection(5000, 20), initial=850
+    )
+    with pytest.warns(RuntimeWarning, match="spread is unknown"):
+        u = hw.solve(quench, [0.05, 0.05], 1200, n=2000, rng=0)
+    assert u.mean == pytest.approx(20) and u.stderr > 0.1

@@ -43,7 +43,7 @@ VALUE_ERRORS = {
     "no condition for 'xmax', 'ymin', 'ymax'": lambda: problem(boundary={"xmin": 0}),
     r"initial gave NaN at x = \(0\.[0-4]": lambda: solve(problem(initial="sqrt(x - 0.5)")),
     r"boundary\['xmin'\] gave -inf": lambda: solve(problem(boundary={"xmin": "log(x)", "*": 0})),
-    "limit in time": lambda: solve(problem(boundary="sin(t)"), t=np.inf),
+    "give its limit": lambda: solve(problem(boundary="sin(t)"), t=np.inf),
     "boundary must return shape": lambda: solve(problem(boundary=lambda t, x: x)),
     "initial must return shape": lambda: solve(problem(initial=lambda x: x[0])),
     "not both": lambda: problem(diffusivity=1, material=hw.Material(1, 1, 1)),
@@ -141,3 +141,32 @@ def test_a_layer_too_thin_to_resolve_is_refused():
     assert hw.solve(film, [5e-10], 1e-31, n=100, rng=0).mean == pytest.approx(
         5e-10, rel=1e-5, abs=0
     )
+
+
+def test_a_function_that_sums_over_all_points_is_refused():
+    def solve(initial):
+        square = hw.Problem(hw.Hypercube(2), boundary=lambda t, x: 7, initial=initial)
+        return hw.solve(square, [0.5, 0.5], 0.02, n=200, rng=0)
+
+    assert 1 < solve(lambda x: 1).mean < 7
+    with pytest.raises(ValueError, match=r"initial must return shape .* axis=1"):
+        solve(lambda x: np.linalg.norm(x))
+    with pytest.raises(ValueError, match="initial is called for many points at once"):
+        solve(lambda x: 1 if x[:, 0] > 0.5 else 0)
+
+
+def test_swapped_arguments_are_refused():
+    with pytest.raises(TypeError, match="with the time first"):
+        hw.Problem(hw.Hypercube(1), boundary=lambda x, t: x)
+
+
+def test_a_fixed_face_that_is_on_no_wall_is_named():
+    shape = hw.Hypercube(2) - hw.Ball([5, 5], 0.1).named("hot")
+    with pytest.raises(ValueError, match=r"fixed faces \['hot'\] were not found"):
+        hw.solve(hw.Problem(shape, boundary={"hot": 1, "*": hw.Insulated()}), [0.5, 0.5], np.inf)
+
+
+def test_payoff_refuses_walks_from_another_domain():
+    walks = hw.walk(hw.Hypercube(2), [0.5, 0.5], n=20, rng=0)
+    with pytest.raises(ValueError, match="must come from this problem's domain"):
+        hw.Problem(hw.Box([0, 0], [2, 2]), boundary="x").payoff(walks)

@@ -238,3 +238,12 @@ def test_drilled_plate_against_finite_elements():
     )
     u = hw.solve(part, [0.06, 0.03, 0.005], [10, 60, 300], n=30_000, rng=0)
     agrees(u, drilled_plate([10, 60, 300], size=0.002), within=0.4, slack=0.1)
+
+
+@pytest.mark.parametrize("start", [1, 0.8])
+def test_fixed_faces_that_a_union_buries_hold_no_walker_up(start):
+    bar = hw.Hypercube(2) | hw.Box([start, 0], [2, 1])
+    problem = hw.Problem(bar, boundary={"xmin": 0, "xmax": 1, "*": hw.Insulated()})
+    u = hw.solve(problem, [[1, 0.5], [0.4, 0.9]], np.inf, n=3000, rng=0)
+    agrees(u, [0.5, 0.2], within=0.01)
+    assert u.mean_steps.max() < 60

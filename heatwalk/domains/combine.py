@@ -17,7 +17,7 @@ from heatwalk.domains.base import (
 )
 from heatwalk.domains.grid import Envelope
 from heatwalk.domains.project import is_wall, probe_length, project
-from heatwalk.domains.sampling import find_inside
+from heatwalk.domains.sampling import distance_by_rim, find_inside, is_buried_by_wall
 from heatwalk.domains.seams import Bridge, find_seams
 from heatwalk.domains.surfaces import Surfaces, scattered
 
@@ -219,4 +219,14 @@ class Combination(Frozen, Domain):
 
     def _distance_to_faces(self, faces: Array) -> Distance:
         masks = [faces[mapping] for mapping in self._face_maps]
-        return self._least(masks, lambda part, mask: part._distance_to_faces(mask))
+        # A part knows only its whole faces. Where a union has swallowed one right up to another
+        # wall, walkers would crawl into that corner, so the faces' real rims are sampled instead.
+        sampled = np.zeros_like(faces)
+        for part, mask, mapping in zip(self._parts, masks, self._face_maps, strict=True):
+            if self._outer < 0 and mask.any() and is_buried_by_wall(self, part, mask):
+                sampled[mapping[mask]], mask[:] = True, False
+        known = self._least(masks, lambda part, mask: part._distance_to_faces(mask))
+        if not sampled.any():
+            return known
+        by_rim = distance_by_rim(self, sampled)
+        return lambda x: np.minimum(known(x), by_rim(x))

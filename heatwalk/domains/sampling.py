@@ -43,6 +43,19 @@ def find_inside(domain: Domain, distance: Distance) -> Array:
         centers, half = np.concatenate([centers - shift, centers + shift]), half - shift
 
 
+def is_buried_by_wall(whole: Domain, part: Domain, faces: Array) -> bool:
+    """Tell whether a part's faces run, within a union, up to a wall far from where they show."""
+    wall = wall_points(part, 1024)
+    x = pick(wall.point, np.flatnonzero(faces[wall.face]))
+    depth = -whole._bound(x)
+    buried = depth > probe_length(whole)
+    if not buried.any():
+        return False
+    shown = x[~buried]
+    far = SegmentTree(shown, shown).distance(x[buried]) if len(shown) else part._diagonal
+    return bool((far > 4 * depth[buried] + 0.15 * part._diagonal).any())
+
+
 def distance_by_rim(domain: Domain, faces: Array) -> Distance:
     """Return the distance to some faces, for shapes that can only name the nearest one.
 

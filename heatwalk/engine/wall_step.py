@@ -33,6 +33,14 @@ class WallSteps:
         self.ambient = float(np.sum(h * ambient) / np.sum(h)) if h.any() else 0.0
         final, h = h[-1:], h.max(axis=0, initial=0)
         cooled = problem._fixed[wall.face].any() or final.any() or problem.decay > 0
+        if np.isinf(times[-1]) and not cooled and problem._fixed.any():
+            names = [
+                face for face, fixed in zip(domain.faces, problem._fixed, strict=True) if fixed
+            ]
+            raise ValueError(
+                f"t=np.inf needs a way out for heat, but the fixed faces {names} were not found on "
+                "the wall: they are cut away, buried or tiny. domain.plot() shows the faces"
+            )
         if np.isinf(times[-1]) and not cooled:
             raise ValueError(
                 "t=np.inf asks for a steady state, but there is none: heat needs a way out. Give "

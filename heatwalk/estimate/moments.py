@@ -56,6 +56,8 @@ class Moments:
 
     def spread_known(self) -> Array:
         """Tell where the variance rests on more than a handful of unusual walks."""
-        varied = self.high - self.low > 8 * np.spacing(np.abs(self.mean))
+        # Round-off gathers step by step where walks carry weights or sources.
+        roundoff = 16 * np.sqrt(1 + self.steps / np.maximum(self.n, 1))
+        varied = self.high - self.low > roundoff * np.spacing(np.abs(self.mean))
         known: Array = varied & (self.squares > np.minimum(5, self.n / 50) * self.furthest() ** 2)
         return known

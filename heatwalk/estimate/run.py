@@ -141,7 +141,8 @@ class Run:
         # The rule of three: what n walks all missed has a chance below 3/n, at 95%.
         unseen = 3 / 1.96 / np.maximum(moments.n, 1)
         if not known.all():
-            stderr = np.where(known, stderr, np.maximum(stderr, unseen * self._range))
+            # Added to the noise, this comes close to Poisson's bound for a handful of hits.
+            stderr = stderr + ~known * unseen * np.maximum(self._range, self.plain.furthest())
         for group in self.controls:
             own = self.group == group
             # What a fit leaves has long tails, of which the walks have seen only some.

@@ -38,7 +38,7 @@ def with_error(value: float, error: float) -> str:
     if not 0 < error < math.inf:
         return f"{value:.8g} ± {error:g}"
     last = math.floor(math.log10(error)) - 1
-    if -9 <= last <= 4:
+    if -9 <= last <= 4 or (-15 <= last < 0 and abs(value) >= 1e-3):
         return f"{value:.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
     digits = math.floor(math.log10(max(abs(value), error))) - last
     return f"{value:.{min(digits, 15)}e} ± {error:.1e}"

@@ -62,6 +62,8 @@ class Walks:
     diffusivity: float
     # The columns x, elapsed and radius before each step, walk after walk.
     _trail: Array | None = field(default=None)
+    # How far from the wall a walk that hit it may stand.
+    _slack: float = math.inf
 
     def __len__(self) -> int:
         return self.steps.size
@@ -163,6 +165,7 @@ def walk(
         faces=tuple(domain.faces),
         diffusivity=problem.diffusivity,
         _trail=np.concatenate(trails) if paths else None,
+        _slack=0 if rule._projects else 3 * float(shell.max(initial=0)),
     )
 
 
