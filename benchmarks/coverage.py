@@ -1,9 +1,11 @@
 """How often nominal 95% intervals hold the truth. Takes some minutes: [seeds] sets how many."""
 
+import os
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 
@@ -41,7 +43,8 @@ def score(name, options, seed):
 
 def main(seeds=1000):
     print("| case | options | covered | mean error / stderr |\n|---|---|---|---|")
-    with ProcessPoolExecutor() as pool:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its threads would spin on the busy cores.
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, options in ROWS:
             many = range(int(seeds))
             z = np.array(list(pool.map(partial(score, name, options), many, chunksize=10)))

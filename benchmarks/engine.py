@@ -49,7 +49,7 @@ def speed():
             ours: n,
             partial(ours, workers=2): n,
         }
-        results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 4)
+        results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 6)
         means, steps = np.array([result for _, result in results.values()]).T
         # All five must be doing the same work.
         assert np.ptp(steps) < 0.02 * steps[0] and np.ptp(means) < 0.25 * means[0]
