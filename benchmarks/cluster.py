@@ -18,12 +18,12 @@ solve = partial(hw.solve, hw.paper.cube(), [0.5] * 3, 0.05, control_variates=Fal
 
 def measure(name, executor):
     rivals = {
-        "alone": partial(solve, n=3.2e6, workers=1),
-        "two": partial(solve, n=3.2e6, executor=executor),
+        "alone": partial(solve, n=1e7, workers=1),
+        "two": partial(solve, n=1e7, executor=executor),
     }
     (alone, here), (two, there) = race(rivals, 2).values()
     assert here.mean == there.mean
-    chunk = alone / 3.2e6 * run.most_walks(3, 1)
+    chunk = alone / 1e7 * run.most_walks(3, 1)
     # With tiny chunks, this process does nothing but hand them out and take them back.
     with patch.object(run, "most_walks", lambda *_: 10):
         began = time.process_time()
@@ -34,7 +34,7 @@ def measure(name, executor):
 
 def main():
     heads = "speed-up", "chunk, ms", "overhead per chunk, ms", "workers to saturate (estimate)"
-    table("3,200,000 walks on two workers against one thread", "executor", *heads)
+    table("10,000,000 walks on two workers against one thread", "executor", *heads)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         measure("process pool", pool)
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}

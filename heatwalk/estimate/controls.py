@@ -15,7 +15,7 @@ from heatwalk.estimate.polynomials import basis_size, evaluate, heat_polynomials
 
 FOLDS = 4
 _DEGREES = (0, 1, 2, 3, 4, 6, 8, 10)
-_MOST_TERMS, _WALKS_PER_TERM = 300, 24
+_FIRST_TERMS, _MOST_TERMS, _WALKS_PER_TERM = 70, 300, 24
 
 
 class Sample(NamedTuple):
@@ -61,12 +61,17 @@ class Control:
 
     def correct(self, sample: Sample, starts: Array) -> Array:
         """Return the values less h(stop) − h(start); `starts` are the (m, d) points of `origin`."""
-        first = np.flatnonzero(np.diff(sample.origin, prepend=-1))
+        first = _firsts(sample.origin)
         x = np.repeat(starts[sample.origin[first]].T[:, None], len(sample.s), axis=1)
         expected = self(x, np.zeros(x.shape[1:]))
         expected = np.repeat(expected, np.diff(first, append=len(sample.origin)), axis=1)
         corrected: Array = sample.values - (self(sample.x, sample.s) - expected)
         return corrected
+
+
+def _firsts(origin: Array) -> Array:
+    """Return where each start's walks begin."""
+    return np.flatnonzero(np.diff(origin, prepend=-1))
 
 
 def cost(terms: Array | int) -> Array:
@@ -86,7 +91,7 @@ def fit(
 ) -> tuple[Control | None, Array]:
     """Return the control for later walks, if one pays, and these walks' own corrected values."""
     dim, columns, _ = sample.x.shape
-    center = starts[np.unique(sample.origin)].mean(axis=0)
+    center = starts[sample.origin[_firsts(sample.origin)]].mean(axis=0)
     sizes = np.array([basis_size(dim, degree) for degree in able])
     costs = walk_cost + columns * cost(sizes)
     folds = [sample.take(slice(i, None, FOLDS)) for i in range(FOLDS)]
@@ -97,7 +102,9 @@ def fit(
         return None, sample.values
 
     # Higher degrees are tried only while they keep paying.
-    level, before = max(2, int(np.searchsorted(sizes[:5], 70, "right")) - 1), 1.0
+    level, before = max(2, int(np.searchsorted(sizes[:5], _FIRST_TERMS, "right")) - 1), 1.0
+    if _hopeless(Control(center, scale, able[level], np.empty(0)), folds[0], usable):
+        return None, sample.values
     while True:
         frame = Control(center, scale, able[level], np.empty(0))
         # A few times at once, as the Gram matrices of many would fill the memory.
@@ -133,6 +140,17 @@ def fit(
     return for_later, values
 
 
+def _hopeless(frame: Control, fold: Sample, usable: Array) -> bool:
+    """Tell, for a fraction of the cost of a fit, that the polynomials explain next to nothing."""
+    freedom = len(fold.origin) - len(_firsts(fold.origin))
+    for column in np.flatnonzero(usable):
+        gram = _gram(frame, fold, np.array([column]))[0]
+        by_chance = len(gram) / freedom
+        if _residual(gram, _solve(gram, len(gram))) <= 0.92 * (1 - by_chance) * gram[0, 0]:
+            return False
+    return True
+
+
 def _trial(grams: Array, sizes: Array, costs: Array, usable: Array) -> tuple[Array, Array, Array]:
     """Choose among the bases of `sizes` terms, given the Gram matrices (folds, k, terms, terms).
 
@@ -157,14 +175,17 @@ def _gram(frame: Control, fold: Sample, columns: Array) -> Array:
 
     They are taken about each start's own mean, since only the noise within a start matters.
     """
-    first = np.flatnonzero(np.diff(fold.origin, prepend=-1))
+    first = _firsts(fold.origin)
     counts, grams = np.diff(first, append=len(fold.origin)), []
     for k in columns:
         rows = heat_polynomials(*frame._scaled(fold.x[:, k : k + 1], fold.s[k : k + 1]))[:, 0]
         rows[0] = fold.values[k]
         means = np.add.reduceat(rows, first, axis=1) / counts
         rows -= means if len(first) == 1 else np.repeat(means, counts, axis=1)
-        grams.append(rows @ rows.T)
+        # Small products stay on one thread. BLAS's others would go on spinning beside the walkers.
+        width = 200_000 // len(rows) ** 2 if len(rows) <= _FIRST_TERMS else len(fold.origin)
+        pieces = (rows[:, i : i + width] for i in range(0, len(fold.origin), width))
+        grams.append(sum(piece @ piece.T for piece in pieces))
     return np.array(grams)
 
 
