@@ -5,7 +5,10 @@ Name some of speed, growth, overhead and memory to run only those.
 
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 
@@ -20,46 +23,37 @@ from heatwalk.estimate.request import Request
 T, EPSILON = 0.05, 1e-8
 
 
-def ours(d, n, t=T, epsilon=EPSILON, workers=1, x=None):
+def ours(d, n, t=T, epsilon=EPSILON, x=None, workers=1, executor=None):
     x = np.full(d, 0.5) if x is None else x
     rule = hw.PaperRule(epsilon)
     bump = " * ".join(f"x{i}*(1 - x{i})" for i in range(d))
     cube = hw.Problem(hw.Hypercube(d), boundary=0, initial=bump)
-    u = hw.solve(cube, x, t, n=n, rule=rule, control_variates=False, workers=workers, rng=0)
+    options = {"control_variates": False, "workers": workers, "executor": executor}
+    u = hw.solve(cube, x, t, n=n, rule=rule, rng=0, **options)
     return u.mean, u.mean_steps
 
 
 def speed():
-    heads = (
-        "plain NumPy",
-        "C",
-        "numba",
-        "heatwalk",
-        "2 threads",
-        "vs compiled",
-        "vs NumPy",
-        "2 vs 1",
-    )
-    table("Nanoseconds per step on the cube, and speed-ups", "d", *heads)
-    for d, n in ((2, 1_000_000), (3, 1_000_000), (10, 400_000)):
-        walks = {
-            plain_numpy: n // 8,
-            scalar_c: n,
-            scalar_numba: n,
-            ours: n,
-            partial(ours, workers=2): n,
-        }
-        results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 6)
-        means, steps = np.array([result for _, result in results.values()]).T
-        # All five must be doing the same work.
-        assert np.ptp(steps) < 0.02 * steps[0] and np.ptp(means) < 0.25 * means[0]
-        plain, c, numba, one, two = (
-            1e9 * results[f][0] / m / s for (f, m), s in zip(walks.items(), steps, strict=True)
-        )
-        row(d, plain, c, numba, one, two, min(c, numba) / one, plain / one, one / two)
+    heads = "plain NumPy", "C", "numba", "heatwalk", "2 threads", "2 processes"
+    ratios = "vs compiled", "vs NumPy", "2 threads vs 1"
+    table("Nanoseconds per step on the cube, and speed-ups", "d", *heads, *ratios)
+    # Processes share no lock, so they show what the machine's second core is worth just now.
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for d, n in ((2, 1_000_000), (3, 1_000_000), (10, 400_000)):
+            rivals = scalar_c, scalar_numba, ours, partial(ours, workers=2)
+            walks = {plain_numpy: n // 8} | dict.fromkeys(rivals, n)
+            walks[partial(ours, workers=2, executor=pool)] = n
+            results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 6)
+            means, steps = np.array([result for _, result in results.values()]).T
+            # All must be doing the same work.
+            assert np.ptp(steps) < 0.02 * steps[0] and np.ptp(means) < 0.25 * means[0]
+            each = [1e9 * results[f][0] / m for f, m in walks.items()] / steps
+            plain, c, numba, one, two, _ = each
+            row(d, *each, min(c, numba) / one, plain / one, one / two)
 
 
 def growth():
+    warnings.filterwarnings("ignore", "the spread is unknown")  # As it is in 100 dimensions.
     table(
         "Cost on one thread, in d = 3 with a million walks and ε = 1e-8 but for",
         "",
@@ -89,7 +83,7 @@ def overhead():
     template = motion.begin(request.starts, request.starts.shell(rule, problem, 1))
 
     def bare():
-        size = loop.block_size(len(template.state))
+        size = loop.block_size(problem, len(template.state))
         population = Population(template, motion.moving(template), origin, size)
         supply = law.Supply(partial(law.heat_ball, motion.bits, 3), size)
         while (w := population.live).size:

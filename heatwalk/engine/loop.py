@@ -1,5 +1,6 @@
 """The one stepping loop."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -12,15 +13,17 @@ from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Population, Walkers
 from heatwalk.engine.starts import too_large
 from heatwalk.engine.wall_step import MOST_STEPS
+from heatwalk.problem import Problem
 
 
-def block_size(rows: int) -> int:
-    """Return how many walkers move together.
+def block_size(problem: Problem, rows: int) -> int:
+    """Return how many walkers, of so many rows each, move together.
 
-    The block stays in cache, yet each NumPy call is long enough that threads rarely wait for the
-    interpreter's lock. A power of two would map all rows to the same cache sets.
+    A step of the block takes a few milliseconds: long enough that threads seldom wait for the
+    interpreter's lock, and short enough to stay in cache and to heed an interrupt.
     """
-    return max(1000, min(100_000, 800_000 // rows))
+    slowness = min(6, math.sqrt(problem.domain._cost)) * (2 if problem._extras() else 1)
+    return max(1000, int(750_000 / (rows + 1 - Walkers.FIXED_ROWS) / slowness))
 
 
 def advance(
@@ -36,8 +39,7 @@ def advance(
     `pulse` is called at each step and may raise to end the run. `trail` collects the walkers
     before each step.
     """
-    # With a costly distance a smaller block is as fast, and heeds an interrupt sooner.
-    size = block_size(len(template.state)) // (3 if motion.problem.domain._cost > 100 else 1)
+    size = block_size(motion.problem, len(template.state))
     # Once it has freed a block this large, glibc keeps a chunk's memory for the next chunk. That
     # spares page faults, which take a tenth of the time. The block itself is never touched.
     np.empty(4_000_000)
