@@ -23,7 +23,7 @@ def measure(name, executor):
     }
     (alone, here), (two, there) = race(rivals, 2).values()
     assert here.mean == there.mean
-    chunk = alone / 1e7 * run.most_walks(3, 1)
+    chunk = alone / 1e7 * run.most_walks(hw.paper.cube(), 1)
     # With tiny chunks, this process does nothing but hand them out and take them back.
     with patch.object(run, "most_walks", lambda *_: 10):
         began = time.process_time()

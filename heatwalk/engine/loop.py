@@ -22,8 +22,8 @@ def block_size(problem: Problem, rows: int) -> int:
     A step of the block takes a few milliseconds: long enough that threads seldom wait for the
     interpreter's lock, and short enough to stay in cache and to heed an interrupt.
     """
-    slowness = min(6, math.sqrt(problem.domain._cost)) * (2 if problem._extras() else 1)
-    return max(1000, int(750_000 / (rows + 1 - Walkers.FIXED_ROWS) / slowness))
+    slowness = min(4, math.sqrt(problem.domain._cost)) * (2 if problem._extras() else 1)
+    return max(1000, int(480_000 / (rows + 1 - Walkers.FIXED_ROWS) / slowness))
 
 
 def advance(

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from heatwalk._checks import Array, brief
+from heatwalk.problem import Problem
 
 RngLike: TypeAlias = (
     int
@@ -42,13 +43,16 @@ def root_seed(rng: RngLike) -> np.random.SeedSequence:
     return np.random.SeedSequence(generator.integers(2**32, size=4).tolist())
 
 
-def most_walks(dim: int, times: int, mirrored: bool = False) -> int:
+def most_walks(problem: Problem, times: int) -> int:
     """Return the size of a full chunk, of about 60 MB, for walks that land at so many `times`."""
     # A walk keeps its last state, and a note of each step that passes a wanted time.
     # Walks that are mirrored take small steps and live long, so they may pass each time apart.
+    dim, mirrored = problem.domain.dim, not problem._fixed.all()
     notes = times if mirrored else min(times, (times + 7) / 8, 6)
     floats = dim + 9 + 2 * (2 * dim + 7) * notes + times // 8
-    return max(256, min(280_000, int(8_000_000 / floats)))
+    # Quick walks need large chunks to pay for their slow ends; slow ones are better shared out.
+    most = 500_000 if problem.domain._cost <= 1 and not problem._extras() else 280_000
+    return max(256, min(most, int(8_000_000 / floats)))
 
 
 def split(counts: Array, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:

@@ -33,8 +33,7 @@ class Run:
         self.plain = Moments(request.columns, request.size)  # Without the controls.
         self.controls: dict[int, controls.Control] = {}
         lands = request.rule._lands and bool(np.isfinite(request.times).any())
-        mirrored = not self.problem._fixed.all()
-        self._most_walks = most_walks(self.problem.domain.dim, request.columns * lands, mirrored)
+        self._most_walks = most_walks(self.problem, request.columns * lands)
         self.misfits: dict[int, Array] = {}
         self.group = np.zeros(request.size, np.intp)
 

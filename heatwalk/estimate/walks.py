@@ -139,7 +139,7 @@ def walk(
     given, _, depth = check_points(domain, x, "raise")
     starts = prepare(problem, rule, given.reshape(-1, dim), depth, times.ravel(), shared=False)
     shell = starts.shell(rule, problem, n)
-    chunks = split(np.full(len(shell), n), most_walks(dim, 1), root_seed(rng))
+    chunks = split(np.full(len(shell), n), most_walks(problem, 1), root_seed(rng))
     jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows) for c in chunks)
 
     position, (time, elapsed) = np.empty((dim, total)), np.empty((2, total))
