@@ -7,6 +7,9 @@ import pytest
 
 import heatwalk as hw
 from heatwalk.analysis import bias_against_epsilon, fit_line, steps_against_epsilon
+from heatwalk.engine import loop, outcome
+from heatwalk.engine.motion import Motion
+from heatwalk.estimate.request import Request
 from tests.helpers import CENTER, Disc, score
 
 CUBE = hw.Hypercube(3)
@@ -188,3 +191,28 @@ def test_a_distance_that_wraps_or_borrows_ours_is_the_one_used():
     for domain in (Shrunk([0, 0], 1), Borrowed()):
         ends = hw.walk(domain, [0.1, 0], n=50, rng=0).position
         np.testing.assert_allclose(np.linalg.norm(ends, axis=1), 0.5, atol=1e-5)
+
+
+def test_a_small_block_counts_every_walk_and_step_once(monkeypatch):
+    monkeypatch.setattr(loop, "block_size", lambda *_: 7)
+    x = [[0.5, 0.5], [0, 0.3], [0.1, 0.8]]
+    walks = hw.walk(hw.Hypercube(2), x, 0.05, n=40, paths=True, rng=0)
+    assert not walks.steps[1].any() and walks.steps[[0, 2]].all()
+    # A miscounted step would shift every later path off its start.
+    firsts = [walks.path(i).position[0] for i in range(len(walks))]
+    np.testing.assert_array_equal(firsts, np.repeat(x, 40, axis=0))
+
+
+def test_the_order_of_the_walks_changes_none_of_them():
+    request = Request(hw.paper.half_ball(2), [0.5, 0], np.linspace(0.01, 0.2, 40), None, "raise")
+
+    def walks(any_order):
+        motion = Motion(request.problem, request.plan(1), np.random.SFC64(0))
+        asked = motion, request.starts, np.array([1e-4]), np.array([12_000]), int
+        batches = list(outcome.run(*asked, any_order=any_order))
+        assert len(batches) > 1
+        return np.hstack([np.vstack([b.values(), b.steps, b.ends.walk]) for b in batches])
+
+    begun, stopped = walks(False), walks(True)
+    assert (begun[-1] == np.arange(12_000)).all() and (stopped[-1] != begun[-1]).any()
+    np.testing.assert_allclose(stopped[:, stopped[-1].argsort()], begun, rtol=1e-12)
