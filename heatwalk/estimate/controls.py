@@ -106,23 +106,13 @@ def fit(
     if _hopeless(Control(center, scale, able[level], np.empty(0)), folds[0], usable):
         return None, sample.values
     while True:
-        frame = Control(center, scale, able[level], np.empty(0))
+        frame, trials = Control(center, scale, able[level], np.empty(0)), []
         # A few times at once, as the Gram matrices of many would fill the memory.
-        blocks = np.array_split(
-            np.arange(columns), min(columns, columns * sizes[level] ** 2 // 100_000 + 1)
-        )
-        trials = [
-            _trial(
-                np.array([_gram(frame, fold, k) for fold in folds]),
-                sizes[: level + 1],
-                costs,
-                usable[k],
-            )
-            for k in blocks
-        ]
-        ratio, choice, coefficients = (
-            np.concatenate(a, axis=-1) for a in zip(*trials, strict=True)
-        )
+        blocks = min(columns, columns * sizes[level] ** 2 // 100_000 + 1)
+        for some in np.array_split(np.arange(columns), blocks):
+            grams = np.array([_gram(frame, fold, some) for fold in folds])
+            trials.append(_trial(grams, sizes[: level + 1], costs, usable[some]))
+        ratio, choice, coefficients = (np.concatenate(a, -1) for a in zip(*trials, strict=True))
         gain = float(np.exp(np.mean(np.log(ratio[usable]))))
         if level + 1 == len(able) or gain > 0.7 * before:
             break
