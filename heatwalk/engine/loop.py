@@ -1,6 +1,5 @@
 """The one stepping loop."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -19,10 +18,11 @@ from heatwalk.problem import Problem
 def block_size(problem: Problem, rows: int) -> int:
     """Return how many walkers, of so many rows each, move together.
 
-    A step of the block takes a few milliseconds: long enough that threads seldom wait for the
-    interpreter's lock, and short enough to stay in cache and to heed an interrupt.
+    The block stays in cache, yet threads seldom wait for the interpreter's lock, and libigl gets
+    the 10,000 points at which it starts threads of its own. It is smaller only where a step would
+    be too slow to heed an interrupt.
     """
-    slowness = min(4, math.sqrt(problem.domain._cost)) * (2 if problem._extras() else 1)
+    slowness = max(1, problem.domain._cost / 100)
     return max(1000, int(480_000 / (rows + 1 - Walkers.FIXED_ROWS) / slowness))
 
 
