@@ -44,6 +44,13 @@ SHAPES = {
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _free_meshes_at_exit(request):
+    """This module outlives libigl, which would report its meshes as leaks."""
+    request.config.add_cleanup(SHAPES.clear)
+    request.config.add_cleanup(ONE_BOX.clear)
+
+
 def around(domain, n):
     lo, hi = np.asarray(domain.bounds, float)
     x = lo + (hi - lo) * np.random.default_rng(0).uniform(-0.2, 1.2, (n, domain.dim))
