@@ -1,5 +1,6 @@
 """Properties of every shape, and of random combinations."""
 
+import atexit
 import operator
 import pickle
 import tracemalloc
@@ -42,13 +43,6 @@ SHAPES = {
     "boss": BOX | ROD.translate([1.8, 0.5, 1]),
     "sieve": reduce(operator.sub, [hw.Ball([i / 5 + 0.1, 0.5, 1], 0.08) for i in range(10)], BOX),
 }
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _free_meshes_at_exit(request):
-    """This module outlives libigl, which would report its meshes as leaks."""
-    request.config.add_cleanup(SHAPES.clear)
-    request.config.add_cleanup(ONE_BOX.clear)
 
 
 def around(domain, n):
@@ -208,6 +202,9 @@ ONE_BOX = {
     "mesh": SHAPES["mesh"],
     "mesh halves": halves(box_mesh),
 }
+# This module outlives libigl, which would report its meshes as leaks.
+atexit.register(SHAPES.clear)
+atexit.register(ONE_BOX.clear)
 
 
 @pytest.mark.parametrize("name", ONE_BOX)
