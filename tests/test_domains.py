@@ -1,6 +1,5 @@
 """Properties of every shape, and of random combinations."""
 
-import atexit
 import operator
 import pickle
 import tracemalloc
@@ -202,9 +201,6 @@ ONE_BOX = {
     "mesh": SHAPES["mesh"],
     "mesh halves": halves(box_mesh),
 }
-# This module outlives libigl, which would report its meshes as leaks.
-atexit.register(SHAPES.clear)
-atexit.register(ONE_BOX.clear)
 
 
 @pytest.mark.parametrize("name", ONE_BOX)
