@@ -4,6 +4,7 @@ import _thread
 import multiprocessing
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -168,8 +169,11 @@ def test_a_users_error_comes_back_with_its_traceback(workers, capsys):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_an_interrupt_stops_every_thread(workers):
+def test_an_interrupt_stops_every_thread(workers, request):
     """Counted in slowed steps: a thread that went on would take over a hundred more."""
+    # A background job inherits an ignored SIGINT, and would walk on for hours.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     once = threading.Lock()
 
     class Tripwire(hw.Domain):
