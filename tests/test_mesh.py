@@ -223,7 +223,9 @@ def test_files_from_other_projects():
 def test_a_surface_that_passes_through_itself_is_reported():
     def coil(rise):
         """A wire of thickness 0.6, wound one and a half times."""
-        path = trimesh.creation.cylinder(0.3, 1, sections=6).subdivide(iterations=5)
+        path = trimesh.creation.cylinder(0.3, 1, sections=6)
+        for _ in range(5):
+            path = path.subdivide()
         x, y, z = path.vertices.T
         turn = 3 * np.pi * z
         return np.c_[(1 + x) * np.cos(turn), (1 + x) * np.sin(turn), y + rise * z], path.faces
