@@ -1,16 +1,18 @@
 """The planes, spheres and cylinders that the patches of a wall lie on."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk._checks import Array, dot, norm, ranges, unit
+from heatwalk._checks import Array, dot, norm, ranges, read_only, unit
 
 
+@cache  # Steps ask for it, and seeding a generator is slow.
 def scattered(n: int, dim: int) -> Array:
     """Return n fixed unit vectors that line up with nothing that people draw."""
-    return unit(np.random.default_rng(dim).standard_normal((n, dim)))
+    return read_only(unit(np.random.default_rng(dim).standard_normal((n, dim))))
 
 
 class Surfaces(NamedTuple):

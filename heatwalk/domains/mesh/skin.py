@@ -11,8 +11,6 @@ from heatwalk.domains.mesh.extra import need
 from heatwalk.domains.project import probe_length
 from heatwalk.domains.surfaces import Surfaces, scattered
 
-_RAY = scattered(1, 3)[0]
-
 
 def area_vectors(vertices: Array, triangles: Array) -> Array:
     """Return each triangle's normal, scaled to twice its area."""
@@ -115,8 +113,9 @@ class Skin(Frozen, Domain):
 
     def _side_by_ray(self, x: Array) -> Array:
         """Return numbers that are negative where a ray first meets the wall from within."""
-        hit = self._tree.first_hit(x, _RAY)
-        return np.where(hit < 0, 1, -dot(self._normals[hit], _RAY))
+        direction = scattered(1, 3)[0]
+        hit = self._tree.first_hit(x, direction)
+        return np.where(hit < 0, 1, -dot(self._normals[hit], direction))
 
     def _buried(self) -> tuple[float, Array]:
         """Return the sampled share of the surface that lies within the body, and those samples."""
