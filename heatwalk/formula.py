@@ -12,7 +12,9 @@ import numexpr
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heatwalk import intervals
 from heatwalk._checks import Array, brief, norm, number, read_only, show
+from heatwalk.intervals import Interval
 
 DataLike: TypeAlias = float | str | Callable[..., ArrayLike]
 
@@ -51,7 +53,7 @@ class _Formula:
         self.radial = False
         self.stages: list[_Term] = []
         try:
-            term = self._term(ast.parse(" ".join(source.split()), mode="eval").body)
+            term = self._term(self._parse())
         except SyntaxError as error:
             self._refuse(f"{error.msg}; write something like 'sin(pi*x) * y**2'")
         except (RecursionError, MemoryError, OverflowError):
@@ -74,6 +76,23 @@ class _Formula:
             value: Array = numexpr.evaluate(stage.text, local_dict=scope, global_dict={})
             scope[f"s{i}"] = value
         return value
+
+    def bounds(self, lo: Array, hi: Array, t: Interval | None = None) -> Interval:
+        """Return bounds on the values within boxes, whose corners are (n, d), and spans of time."""
+        axes = [Interval(*ends) for ends in zip(lo.T, hi.T, strict=True)]
+        scope = {f"x{i}": axis for i, axis in enumerate(axes)} | dict(
+            zip("xyz", axes, strict=False)
+        )
+        scope |= {name: Interval(np.array(v), np.array(v)) for name, v in _CONSTANTS.items()}
+        if self.radial:
+            scope["r"] = intervals.hypot(*axes)
+        if t is not None:
+            scope["t"] = t
+        ends = intervals.bounds(self._parse(), scope)
+        return Interval(*(np.broadcast_to(end, len(lo)) for end in ends))
+
+    def _parse(self) -> ast.expr:
+        return ast.parse(" ".join(self.source.split()), mode="eval").body
 
     def _refuse(self, why: str) -> NoReturn:
         raise ValueError(f"{self.name}: cannot use the formula {brief(self.source)}: {why}")
@@ -255,6 +274,17 @@ class Data:
                 + (", and a steady state reads it at t = inf: give its limit" if steady else "")
             )
         return values
+
+    def lenient(self, t: Array, x: Array) -> Array:
+        """Return the (n,) values, with NaN for those that are not finite.
+
+        It serves searches, which go where no walk may ever come.
+        """
+        if len(x) == 0 or self.constant is not None:
+            return self(t, x)
+        with np.errstate(all="ignore"):
+            values = self.formula(t, x) if self.formula else self._call_function(t, x)
+        return np.where(np.isfinite(values), values, np.full(len(x), np.nan))
 
     def _call_function(self, t: Array, x: Array) -> Array:
         x = read_only(x if x.strides[0] == x.itemsize else np.asfortranarray(x))

@@ -1,16 +1,18 @@
 """What is to be solved: a domain, a material, and the data on them."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from heatwalk._checks import Array, Frozen, brief, norm, number, pick, show, vector
-from heatwalk.domains.base import Distance, Domain, check_domain
+from heatwalk.domains.base import Domain, check_domain
+from heatwalk.domains.fence import Fence
+from heatwalk.domains.survey import Narrows
 from heatwalk.formula import Data, DataLike
 from heatwalk.walls import Condition, Wall, bind
 
@@ -43,6 +45,14 @@ class Material:
     def diffusivity(self) -> float:
         """k/(ρc), length² per time."""
         return self.conductivity / (self.density * self.specific_heat)
+
+
+class Fences(NamedTuple):
+    """The places that long steps keep off, where other walls bounce."""
+
+    fixed: Fence | None = None
+    strong: Fence | None = None  # with a much higher h than the rest
+    narrows: Narrows | None = None
 
 
 class _Stops(Protocol):
@@ -98,6 +108,8 @@ class Problem(Frozen):
     _walls: tuple[Wall, ...]
     _wall_of_face: Array
     _fixed: Array
+    _expected: tuple[str, ...]
+    _fences = Fences()
 
     def __init__(
         self,
@@ -136,6 +148,7 @@ class Problem(Frozen):
             _walls=walls,
             _wall_of_face=wall_of_face,
             _fixed=np.array([wall.temperature is not None for wall in walls])[wall_of_face],
+            _expected=_expected_faces(boundary, domain),
         )
 
     def __repr__(self) -> str:
@@ -183,9 +196,16 @@ class Problem(Frozen):
             values *= np.exp(-self.decay * walks.elapsed.ravel())
         return values.reshape(walks.time.shape)
 
-    @cached_property
-    def _distance_to_fixed(self) -> Distance:
-        return self.domain._distance_to_faces(self._fixed)
+    def _fenced(self, fences: Fences) -> "Problem":
+        """Return a copy that knows the faces which its steps must keep off."""
+        problem = copy.copy(self)
+        problem._set(_fences=fences)
+        return problem
+
+    def _wall_faces(self) -> Iterator[tuple[Wall, Array]]:
+        """Yield each condition with the mask of its faces."""
+        for i, wall in enumerate(self._walls):
+            yield wall, self._wall_of_face == i
 
     def _extras(self) -> list[str]:
         """Name what this problem has beyond the paper's."""
@@ -219,6 +239,15 @@ class Problem(Frozen):
         if len(x):
             raise ValueError(NEEDS_INITIAL)
         return np.empty(0)
+
+
+def _expected_faces(boundary: object, domain: Domain) -> tuple[str, ...]:
+    """Return the faces that the user counts on.
+
+    Without "*" a condition is needed even for the ends of a drill, which are cut away.
+    """
+    names = list(boundary) if isinstance(boundary, Mapping) else []
+    return tuple(n for n in names if n != "*" and ("*" in names or n in domain._given_names))
 
 
 def _assign(

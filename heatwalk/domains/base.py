@@ -14,19 +14,22 @@ from heatwalk._checks import (
     count,
     finite,
     norm,
+    pick,
     points,
     read_only,
     show,
     vector,
     without_caches,
 )
-from heatwalk.domains.project import probe_length, project
+from heatwalk.domains.project import probe_length, project, wall_normal
+from heatwalk.domains.rays import Crossing, march
 from heatwalk.domains.surfaces import Surfaces, distinct
 from heatwalk.formula import one_per_point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from heatwalk.domains.cover import Cover
     from heatwalk.domains.survey import Survey
 
 Distance: TypeAlias = Callable[[Array], Array]
@@ -40,6 +43,24 @@ class Closest(NamedTuple):
     point: Array
     normal: Array
     face: Array
+
+
+class Cells(NamedTuple):
+    """Cubes of one size that the wall may run through, each with the wall point nearest to it."""
+
+    center: Array  # (n, d)
+    radius: float  # from a centre to a corner
+    half: Array  # (d,): from a centre to the sides of a box along the axes that holds the cube
+    point: Array  # (n, d)
+    normal: Array  # (n, d)
+
+    def take(self, index: Array) -> "Cells":
+        """Return some of the cubes."""
+        center, point, normal = (pick(a, index) for a in (self.center, self.point, self.normal))
+        return Cells(center, self.radius, self.half, point, normal)
+
+
+CellTest: TypeAlias = Callable[[Cells], Array]
 
 
 def pointwise(
@@ -183,19 +204,30 @@ class Domain(ABC):
 
         return Named(self, name)
 
-    def tag(self, name: str, where: str | Callable[[Array], ArrayLike]) -> "Domain":
+    def tag(
+        self,
+        name: str,
+        where: "str | Callable[[Array], ArrayLike] | Domain | None" = None,
+        *,
+        at: ArrayLike | None = None,
+    ) -> "Domain":
         """Return the shape with a part of its wall called `name`.
+
+        Give either `where` or `at`. A later tag overrides an earlier one.
 
         Parameters
         ----------
         name : str
-        where : str or callable
-            A condition on wall points, such as ``"z < 0.001"``, or a function of `x`, shape
-            (n, d), that returns (n,) booleans. A later tag overrides an earlier one.
+        where : str, callable or Domain
+            A condition on wall points, such as ``"z < 0.001"``; a function of `x`, shape (n, d),
+            that returns (n,) booleans; or a shape, for the wall within it or on its surface.
+        at : array_like, shape (d,)
+            Names the one smooth face that is nearest to this point. A face ends where the wall
+            folds by more than 30°.
         """
-        from heatwalk.domains.labels import Tagged
+        from heatwalk.domains.labels import tagged
 
-        return Tagged(self, name, where)
+        return tagged(self, name, where, at)
 
     def plot(self, ax: "Axes | None" = None, *, resolution: int = 400, **at: float) -> "Axes":
         """Draw the shape, or a slice of it, with its faces coloured and named.
@@ -225,6 +257,11 @@ class Domain(ABC):
     def _roundoff(self) -> float:
         """A length that coordinates in this domain barely resolve."""
         return 8 * float(np.spacing(max(np.abs(self._lo_hi).max(), self._diagonal)))
+
+    @property
+    def _tolerance(self) -> float:
+        """How far beyond the wall round-off, or the gap between touching parts, may take a step."""
+        return 1e-5 * self._diagonal + self._roundoff
 
     @property
     def _detail(self) -> float:
@@ -316,13 +353,107 @@ class Domain(ABC):
         """Tell whether the whole shape lies behind one of its own surfaces."""
         return False
 
-    def _distance_to_faces(self, faces: Array) -> Distance:
-        """Return a bound on the unsigned distance to the faces under a mask."""
-        from heatwalk.domains.sampling import distance_by_rim
+    # Rays.
 
+    @cached_property
+    def _clearance(self) -> float:
+        """How far from the wall a ray must start for its side to be beyond doubt."""
+        return max(probe_length(self) / 100, 4 * self._roundoff)
+
+    @property
+    def _ray_cost(self) -> float:
+        """The rough cost of casting one ray, in units of one step in a box."""
+        return 30 * self._cost
+
+    def _rough(self, slack: float) -> Distance:
+        """Return a quick signed bound that may be zero within `slack` of the wall, or on seams."""
+        return self._bound
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        """Return where the rays from `x` along `jump` first cross the wall."""
+        return march(self._bound, x, jump, probe_length(self))
+
+    @cached_property
+    def _patch_faces(self) -> Array | None:
+        """The face of each patch; None unless each has a known surface and lies in one face."""
+        return None
+
+    @cached_property
+    def _plane_normals(self) -> Array | None:
+        """The outward normal of each patch, if all are flat."""
+        _, axis, radius, side = self._surfaces
+        return np.asfortranarray(axis * side[:, None]) if np.isinf(radius).all() else None
+
+    def _touch(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        """Return the outward normals and the faces where rays crossed these patches."""
+        if self._patch_faces is None:
+            return self._touch_by_point(point, patch)
+        face = self._patch_faces.take(patch)
+        if self._plane_normals is not None:
+            return pick(self._plane_normals, patch), face
+        surfaces = self._surfaces.take(patch)
+        return surfaces.height_and_normal(point)[1] * surfaces.side[:, None], face
+
+    def _touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        if type(self).closest is Domain.closest:
+            return wall_normal(self, point), np.zeros(len(point), np.intp)
+        return self._nearest(point)[1:]
+
+    # Faces.
+
+    def _smooth_with(self, patch: int) -> Array:
+        """Return the mask of the whole patches that make one smooth face with this one."""
+        return np.asarray(np.arange(len(self._surfaces.side)) == patch)
+
+    @property
+    def _whole_patches(self) -> bool:
+        """Whether each patch is wall all over, smooth and in one piece."""
+        return False
+
+    def _distance_to_faces(self, faces: Array) -> Distance | None:
+        """Return a bound on the unsigned distance to the faces under a mask.
+
+        It is None if the shape can only tell which face a wall point is on.
+        """
         if faces.all():
             return lambda x: np.abs(self._bound(x))
-        return distance_by_rim(self, faces) if faces.any() else nowhere
+        return None if faces.any() else nowhere
+
+    def _face_distance(self, faces: Array) -> Distance | None:
+        """Return `_distance_to_faces`, which may be costly to build, from a cache."""
+        if (key := faces.tobytes()) not in self._face_distances:
+            self._face_distances[key] = self._distance_to_faces(faces)
+        return self._face_distances[key]
+
+    @cached_property
+    def _face_distances(self) -> dict[bytes, Distance | None]:
+        return {}
+
+    def _may_hold(self, faces: Array) -> CellTest:
+        """Return a test for the cubes in which there is reason to look for these faces."""
+        distance = self._face_distance(faces) or nowhere
+        return lambda cells: distance(cells.center) <= cells.radius
+
+    @property
+    def _tagged(self) -> bool:
+        """Whether a face may end where the shape has no edge."""
+        return len(self.faces) > 1
+
+    @property
+    def _given_names(self) -> frozenset[str]:
+        """The faces that the user named, by `named` or `tag`."""
+        return frozenset()
+
+    @cached_property
+    def _few_wall_points(self) -> Closest:
+        from heatwalk.domains.sampling import wall_points
+
+        return wall_points(self, 512)
+
+    @cached_property
+    def _covers(self) -> "dict[bytes, Cover]":
+        """The covers that have been built, by their masks of faces."""
+        return {}
 
 
 def corners(bounds: Any, dim: int | None, name: str = "bounds") -> tuple[Array, Array]:

@@ -1,12 +1,14 @@
 """Unions, intersections and differences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from heatwalk._checks import Array, Frozen, dot, norm, pick, unit
 from heatwalk.domains.base import (
+    Cells,
+    CellTest,
     Closest,
     Distance,
     Domain,
@@ -17,9 +19,13 @@ from heatwalk.domains.base import (
 )
 from heatwalk.domains.grid import Envelope
 from heatwalk.domains.project import is_wall, probe_length, project
-from heatwalk.domains.sampling import distance_by_rim, find_inside, is_buried_by_wall
+from heatwalk.domains.rays import Crossing, Overlap, Part
+from heatwalk.domains.sampling import find_inside, is_buried_by_wall
 from heatwalk.domains.seams import Bridge, find_seams
 from heatwalk.domains.surfaces import Surfaces, scattered
+
+# In probe lengths: a ray steps over a gap this wide, even at a slant, as the parts touch there.
+_HOP = 4
 
 
 def _times(sign: float, distance: Distance) -> Distance:
@@ -206,27 +212,94 @@ class Combination(Frozen, Domain):
         ]
         return lambda x: self._outer * self._envelope.evaluate(signed, x)[0]
 
-    def _least(self, masks: list[Array], ask: Callable[[Domain, Array], Distance]) -> Distance:
-        negated = [
-            _times(-1, ask(part, mask))
-            for part, mask in zip(self._parts, masks, strict=True)
-            if mask.any()
-        ]
+    def _least(self, distances: Sequence[Distance]) -> Distance:
+        negated = [_times(-1, distance) for distance in distances]
         return _times(-1, Envelope(negated, self._lo_hi)) if negated else nowhere
 
     def _distance_to(self, patches: Array) -> Distance:
-        return self._least(self._split(patches), lambda part, mask: part._distance_to(mask))
+        masks = zip(self._parts, self._split(patches), strict=True)
+        return self._least([part._distance_to(mask) for part, mask in masks if mask.any()])
 
-    def _distance_to_faces(self, faces: Array) -> Distance:
-        masks = [faces[mapping] for mapping in self._face_maps]
-        # A part knows only its whole faces. Where a union has swallowed one right up to another
-        # wall, walkers would crawl into that corner, so the faces' real rims are sampled instead.
-        sampled = np.zeros_like(faces)
-        for part, mask, mapping in zip(self._parts, masks, self._face_maps, strict=True):
-            if self._outer < 0 and mask.any() and is_buried_by_wall(self, part, mask):
-                sampled[mapping[mask]], mask[:] = True, False
-        known = self._least(masks, lambda part, mask: part._distance_to_faces(mask))
-        if not sampled.any():
-            return known
-        by_rim = distance_by_rim(self, sampled)
-        return lambda x: np.minimum(known(x), by_rim(x))
+    def _holders(self, faces: Array) -> list[tuple[Domain, Array]]:
+        """Return the parts that have some of these faces, each with the mask of its own."""
+        masks = zip(self._parts, (faces[mapping] for mapping in self._face_maps), strict=True)
+        return [(part, mask) for part, mask in masks if mask.any()]
+
+    def _distance_to_faces(self, faces: Array) -> Distance | None:
+        distances = []
+        for part, mask in self._holders(faces):
+            distance = part._distance_to_faces(mask)
+            # A part knows only its whole faces. Where a union has swallowed one right up to
+            # another wall, walkers would crawl into that corner.
+            if distance is None or (self._outer < 0 and is_buried_by_wall(self, part, mask)):
+                return None
+            distances.append(distance)
+        return self._least(distances)
+
+    def _may_hold(self, faces: Array) -> CellTest:
+        tests = [(part, part._may_hold(mask)) for part, mask in self._holders(faces)]
+
+        def may_hold(cells: Cells) -> Array:
+            held = np.zeros(len(cells.center), bool)
+            for part, test in tests:
+                if len(near := np.flatnonzero(np.abs(part._bound(cells.center)) <= cells.radius)):
+                    held[near] |= test(cells.take(near))
+            return held
+
+        return may_hold
+
+    @property
+    def _tagged(self) -> bool:
+        return any(part._tagged for part in self._parts)
+
+    @property
+    def _given_names(self) -> frozenset[str]:
+        return frozenset().union(*(part._given_names for part in self._parts))
+
+    @cached_property
+    def _clearance(self) -> float:
+        return max(4 * self._roundoff, *(part._clearance for part in self._parts))
+
+    @property
+    def _ray_cost(self) -> float:
+        return 4 + sum(sorted(part._ray_cost for part in self._parts)[-3:])
+
+    def _rough(self, slack: float) -> Distance:
+        rough = [_times(s, p._rough(slack)) for s, p in zip(self._signs, self._parts, strict=True)]
+        return _times(self._outer, lambda x: self._envelope.evaluate(rough, x)[0])
+
+    @cached_property
+    def _first_patches(self) -> Array:
+        counts = [len(part._surfaces.side) for part in self._parts]
+        return np.asarray(np.cumsum(counts) - counts)
+
+    @cached_property
+    def _overlap(self) -> Overlap:
+        parts = [
+            Part(part._cross, sign > 0, first)
+            for part, sign, first in zip(self._parts, self._signs, self._first_patches, strict=True)
+        ]
+        boxes = np.array([part._lo_hi for part in self._parts]).swapaxes(0, 1)
+        boxes[:, np.greater(self._signs, 0)] = [[[-np.inf]], [[np.inf]]]
+        return Overlap(parts, boxes, max(_HOP * probe_length(self), 2 * self._clearance))
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        crossing = self._overlap(x, jump)
+        return crossing if self._outer > 0 else crossing._replace(inside=~crossing.inside)
+
+    @cached_property
+    def _patch_faces(self) -> Array | None:
+        tables = [part._patch_faces for part in self._parts]
+        if any(table is None for table in tables):
+            return None
+        return np.concatenate([m[table] for m, table in zip(self._face_maps, tables, strict=True)])
+
+    def _touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        normal, face = np.empty(point.shape, order="F"), np.empty(len(point), np.intp)
+        which = np.searchsorted(self._first_patches, patch, "right") - 1
+        for i in np.flatnonzero(np.bincount(which)):
+            index = np.flatnonzero(which == i)
+            own = self._parts[i]._touch(pick(point, index), patch[index] - self._first_patches[i])
+            normal[index] = own[0] * (self._outer * self._signs[i])
+            face[index] = self._face_maps[i][own[1]]
+        return normal, face

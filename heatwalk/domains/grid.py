@@ -29,12 +29,11 @@ class Grid:
 
     def locate(self, x: Array) -> Array:
         """Return the flat index of the cell nearest to each of the (n, d) points."""
-        cell = np.zeros(len(x), np.intp)
-        for i in np.flatnonzero(self.shape > 1):
-            along = (x[:, i] - self.lo[i]) / self.spacing[i]
-            np.fmin(np.fmax(along, 0, out=along), self.shape[i] - 1, out=along)
-            cell += along.astype(np.intp) * self.strides[i]
-        return cell
+        along = x.T - self.lo[:, None]
+        along /= self.spacing[:, None]
+        np.fmin(np.fmax(along, 0, out=along), self.shape[:, None] - 1, out=along)
+        cell: Array = np.einsum("in,i->n", np.floor(along, out=along), self.strides * 1.0)
+        return cell.astype(np.intp)
 
     def centers(self) -> Array:
         """Return the (size, d) centres of the cells."""
@@ -52,17 +51,30 @@ class FarField:
 
     def __init__(self, exact: Distance, box: tuple[Array, Array]) -> None:
         self.exact, self.grid = exact, Grid(box, 1 << 16)
-        self.centers = self.grid.centers()
+        self.centers = np.asfortranarray(self.grid.centers())
         self.values = np.full(self.grid.size, np.nan)
 
-    def __call__(self, x: Array) -> Array:
+    def _look_up(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return each point's cell, the distance at its centre, and how far that centre is."""
         cell = self.grid.locate(x)
         value = self.values.take(cell)
         if (unseen := np.isnan(value)).any():
             new = np.unique(cell[unseen])
             self.values[new] = self.exact(pick(self.centers, new))
             value = self.values.take(cell)
-        slack = norm(x - pick(self.centers, cell))
+        return cell, value, norm(x - pick(self.centers, cell))
+
+    def rough(self, slack: float) -> Distance | None:
+        """Return a bound that never asks the exact distance, if it is good to about `slack`."""
+        return self._from_centers if self.grid.radius <= 2 * slack else None
+
+    def _from_centers(self, x: Array) -> Array:
+        _, value, slack = self._look_up(x)
+        bound: Array = np.copysign(np.maximum(np.abs(value) - slack, 0), value)
+        return bound
+
+    def __call__(self, x: Array) -> Array:
+        cell, value, slack = self._look_up(x)
         bound = np.abs(value) - slack
         near = np.flatnonzero(bound < slack + self.grid.radius / 4)
         result: Array = np.copysign(bound, value)

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from heatwalk._checks import Array, Frozen, dot, finite, floats, norm, pick, ranges, show, unit
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
+from heatwalk.domains.folds import smooth_group
 from heatwalk.domains.grid import FarField
 from heatwalk.domains.project import probe_length
+from heatwalk.domains.rays import Crossing, first_of
 from heatwalk.domains.segments import SegmentTree
 from heatwalk.domains.surfaces import Surfaces
 
@@ -113,7 +115,7 @@ class Polygon(Frozen, Domain):
 
     @cached_property
     def _normals(self) -> Array:
-        return unit(self._span[:, ::-1] * [1, -1])
+        return np.asfortranarray(unit(self._span[:, ::-1] * [1, -1]))
 
     @cached_property
     def _previous(self) -> Array:
@@ -180,3 +182,45 @@ class Polygon(Frozen, Domain):
 
     def _distance_to_faces(self, faces: Array) -> Distance:
         return self._distance_to(faces[self._ring])
+
+    @property
+    def _ray_cost(self) -> float:
+        return 40 if self._tree.levels else 8
+
+    def _rough(self, slack: float) -> Distance:
+        return self._far_field.rough(slack) or self._bound
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        # Two edges agree on the side of the corner that they share, so no ray slips between them.
+        if self._tree.levels:
+            ray, edge = self._tree.pierced(x, jump)
+            here, step = pick(x, ray), pick(jump, ray)
+            left = _cross(step, pick(self._start, edge) - here) > 0
+            ends_left = _cross(step, pick(self._start, self._following.take(edge)) - here) > 0
+            ray, edge = ray[left != ends_left], edge[left != ends_left]
+        else:
+            left = self._start[:, 1:] * jump[:, 0] - self._start[:, :1] * jump[:, 1]
+            left = left > _cross(jump, x)
+            edge, ray = np.divmod(np.flatnonzero(left != left[self._following]), len(x))
+        normal = pick(self._normals, edge)
+        approach = dot(pick(jump, ray), normal)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = dot(pick(self._start, edge) - pick(x, ray), normal) / approach
+        share, edge = first_of(len(x), ray, np.where(share >= 0, share, np.inf), edge)
+        inside = (share < np.inf) & (dot(jump, pick(self._normals, edge)) > 0)
+        return Crossing(inside, share, edge)
+
+    @cached_property
+    def _patch_faces(self) -> Array:
+        return self._ring
+
+    def _smooth_with(self, patch: int) -> Array:
+        return smooth_group(self._normals, np.arange(len(self._ring)), self._following, patch)
+
+    @property
+    def _whole_patches(self) -> bool:
+        return True
+
+    @property
+    def _tagged(self) -> bool:
+        return False

@@ -1,7 +1,7 @@
 """Shapes with a distance in closed form, and the one whose distance a user gives."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from heatwalk._checks import (
     vector,
 )
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
+from heatwalk.domains.rays import Crossing, through_spans
 from heatwalk.domains.surfaces import Surfaces
 from heatwalk.formula import Data
 
@@ -66,6 +67,34 @@ class _Convex(Frozen, Domain):
 
     def _distance_to_faces(self, faces: Array) -> Distance:
         return self._distance_to(faces) if faces.any() else nowhere
+
+    @cached_property
+    def _altered(self) -> bool:
+        """Whether a user's subclass has a geometry of its own, which the patches do not tell."""
+        owners = (getattr(type(self), name).__module__ for name in ("distance", "closest"))
+        return any(owner != __name__ for owner in owners)
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        if self._altered:
+            return super()._cross(x, jump)
+        spans = [self._surfaces.span(row, x, jump) for row in range(len(self._surfaces.side))]
+        return through_spans(*np.array(spans).swapaxes(0, 1))
+
+    @property
+    def _ray_cost(self) -> float:
+        return super()._ray_cost if self._altered else 2
+
+    @cached_property
+    def _patch_faces(self) -> Array | None:
+        return None if self._altered else np.arange(len(self.faces))
+
+    @property
+    def _whole_patches(self) -> bool:
+        return not self._altered
+
+    @property
+    def _tagged(self) -> bool:
+        return self._altered
 
 
 class Box(_Convex):
@@ -130,6 +159,44 @@ class Box(_Convex):
     def _surfaces(self) -> Surfaces:
         normals = np.kron(np.eye(self.dim), [[-1], [1]])
         return Surfaces.planes(np.tile(self.bounds, (self.dim, 1)), normals)
+
+    def _distance_to(self, patches: Array) -> Distance:
+        planes = [(row // 2, self.bounds[row % 2][row // 2]) for row in np.flatnonzero(patches)]
+
+        def distance(x: Array) -> Array:
+            heights = (np.abs(x[:, axis] - level) for axis, level in planes)
+            nearest: Array = np.maximum(reduce(np.minimum, heights), self._bound(x))
+            return nearest
+
+        return distance if planes else nowhere
+
+    @cached_property
+    def _frame(self) -> tuple[Array, Array, Array]:
+        """The middle, the half-widths and the number of each axis's first patch, as columns."""
+        lo, hi = np.array(self.bounds)[..., None]
+        first = np.arange(0, 2 * self.dim, 2, dtype=np.min_scalar_type(2 * self.dim))
+        return (lo + hi) / 2, (hi - lo) / 2, first[:, None]
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        if self._altered:
+            return super()._cross(x, jump)
+        middle, half, first = self._frame
+        offset, step = x.T - middle, jump.T
+        inside = np.logical_and.reduce(np.abs(offset) < half)
+        ahead, forward = np.copysign(half, step), step > 0
+        # A ray in the plane of a face gives NaN, and misses the box.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            meets = (ahead - offset) / step
+            share = np.minimum.reduce(meets)
+            if not inside.all():
+                enters = -(ahead + offset) / step
+                last = np.maximum.reduce(enters)
+                share = np.where(
+                    inside, share, np.where((last >= 0) & (last < share), last, np.inf)
+                )
+                meets, forward = np.where(inside, meets, enters), forward == inside
+        patch = np.maximum.reduce((first + forward) * (meets == share))
+        return Crossing(inside, share, patch.astype(np.intp))
 
 
 class Hypercube(Box):

@@ -78,8 +78,13 @@ def _gradient(domain: "Domain", x: Array) -> tuple[Array, Array]:
     return value, gradient
 
 
+def wall_normal(domain: "Domain", point: Array) -> Array:
+    """Return the outward normals at (n, d) points that are on the wall and off its edges."""
+    return unit(_gradient(domain, point)[1])
+
+
 def _normal(domain: "Domain", point: Array, outward: Array) -> Array:
-    # Just inside an edge the gradient is one face's normal, which is what mirroring needs.
+    # Just inside an edge the gradient is one face's normal, and not a blend of two.
     # The tilt breaks the ties that symmetric shapes are full of.
     inner = point - probe_length(domain) * (outward + 0.1 * scattered(1, domain.dim))
     return unit(_gradient(domain, inner)[1])

@@ -1,4 +1,4 @@
-"""Find points of a shape: inside it, on its wall, and on the rims of its faces.
+"""Find points of a shape: inside it, and on its wall.
 
 The seeds are fixed, so that what is found depends on the shape alone.
 """
@@ -6,10 +6,15 @@ The seeds are fixed, so that what is found depends on the shape alone.
 import numpy as np
 
 from heatwalk._checks import Array, norm, pick, unit
-from heatwalk.domains.base import Closest, Distance, Domain, nowhere
-from heatwalk.domains.grid import FarField
+from heatwalk.domains.base import Closest, Distance, Domain
 from heatwalk.domains.project import probe_length
+from heatwalk.domains.rays import along
 from heatwalk.domains.segments import SegmentTree
+from heatwalk.domains.surfaces import scattered
+
+_NEAREST_CLOUD = 1e-5  # of the domain's size: a tenth of the smallest patch that is sought
+_PROJECTED = 1024
+_FAN, _FAN_GROWTH = 64, 1.3  # Slow growth keeps a point near a corner of many dimensions.
 
 
 def box_points(domain: Domain, n: int, margin: float = 0.0) -> Array:
@@ -56,63 +61,57 @@ def is_buried_by_wall(whole: Domain, part: Domain, faces: Array) -> bool:
     return bool((far > 4 * depth[buried] + 0.15 * part._diagonal).any())
 
 
-def distance_by_rim(domain: Domain, faces: Array) -> Distance:
-    """Return the distance to some faces, for shapes that can only name the nearest one.
+def wall_hits(domain: Domain, x: Array, rng: np.random.Generator) -> Closest:
+    """Return the wall points that one ray from each of the (n, d) points meets, if it meets one.
 
-    Near another face, the way to these leads over their rim, which is sampled densely. Faces
-    that lie opposite are left to the wall step, which keeps below the thickness.
+    This is much quicker than finding the nearest, and never lands on an edge.
     """
-    rim = _rim(domain, faces)
-    to_rim = FarField(SegmentTree(rim, rim).distance, domain._lo_hi) if len(rim) else nowhere
-
-    def distance(x: Array) -> Array:
-        point, _, face = domain._nearest(x)
-        result, other = np.abs(domain._bound(x)), np.flatnonzero(~faces[face])
-        # In a square corner, a face is at least 1/√2 as far as the edge.
-        reach = 0.7 * to_rim(pick(x, other))
-        result[other] = np.maximum(norm(x - point)[other], reach)
-        return result
-
-    return distance
+    x = np.asfortranarray(x)
+    jump = domain._diagonal * unit(rng.standard_normal(x.T.shape).T)
+    _, share, patch = domain._cross(x, jump)
+    met = np.flatnonzero(share <= 1)
+    point = along(pick(x, met), pick(jump, met), share[met])
+    return Closest(point, *domain._touch(point, patch[met])) if len(met) else domain._nearest(point)
 
 
-def _rim(domain: Domain, faces: Array) -> Array:
-    """Return wall points where the faces under a mask meet the others."""
-    rng = np.random.default_rng(0)
-    seeds = wall_points(domain, 20_000)
-    chosen = faces[seeds.face]
-    if chosen.all() or not chosen.any():
-        return seeds.point[:0]
-    # Pair some points of each kind with the nearest of the other kind.
-    a, b = seeds.point[chosen][:4000], seeds.point[~chosen][:4000]
-    near_a, near_b = SegmentTree(a, a).nearest(b[:400])[1], SegmentTree(b, b).nearest(a[:400])[1]
-    rim = _bisect(domain, faces, np.r_[a[:400], a[near_a]], np.r_[b[near_b], b[:400]])
-    # Then creep along what was found, in ever finer strides, and thin out the crowded places.
-    for stride in domain._diagonal / np.array([20, 20, 60, 200, 600]) if domain.dim > 2 else ():
-        rim = _thin(rim, stride / 2)
-        if len(rim) == 0:
-            break
-        starts = np.repeat(rim, 8, axis=0)
-        starts += stride * rng.uniform(-1, 1, starts.shape)
-        offset = 2 * stride * unit(rng.standard_normal(starts.shape))
-        one, two = domain._nearest(starts + offset), domain._nearest(starts - offset)
-        first, split = faces[one.face][:, None], faces[one.face] != faces[two.face]
-        a, b = np.where(first, one.point, two.point), np.where(first, two.point, one.point)
-        rim = np.r_[rim, _bisect(domain, faces, a[split], b[split])]
-    return _thin(rim, domain._diagonal / 4000)
+def cloud(domain: Domain, probes: Array, n: int, rng: np.random.Generator) -> Array:
+    """Return (n, d) points around the probes, at all distances up to the size of the domain."""
+    center = pick(probes, rng.integers(len(probes), size=n))
+    reach = domain._diagonal * _NEAREST_CLOUD ** rng.random((n, 1))
+    points: Array = center + reach * rng.uniform(-0.5, 0.5, (domain.dim, n)).T
+    return points
 
 
-def _thin(x: Array, spacing: float) -> Array:
-    kept = np.unique(np.floor(x / spacing), axis=0, return_index=True)[1]
-    return x[np.sort(kept)[:20_000]]
+def many_wall_points(domain: Domain, n: int, probes: Array) -> Closest:
+    """Return up to n wall points: half from all over, and half from around the (p, d) probes."""
+    rng = np.random.default_rng(n)
+    starts = [box_points(domain, n // 2)]
+    if len(probes):
+        starts.append(cloud(domain, probes, n // 2, rng))
+    # In many dimensions rays miss a round shape, so some points are projected.
+    found = [wall_hits(domain, x, rng) for x in starts] + [wall_points(domain, min(n, _PROJECTED))]
+    return Closest(*(np.asfortranarray(np.concatenate(a)) for a in zip(*found, strict=True)))
 
 
-def _bisect(domain: Domain, faces: Array, a: Array, b: Array) -> Array:
-    """Close in on the rim from wall points `a`, on the faces, and `b`, off them."""
-    for _ in range(26 if domain.dim < 3 else 14):
-        point, _, face = domain._nearest(np.asfortranarray((a + b) / 2))
-        on = faces[face][:, None]
-        a, b = np.where(on, point, a), np.where(on, b, point)
-    # Pairs on opposite walls never meet.
-    met: Array = a[norm(a - b) < domain._diagonal / 4000]
-    return met
+def step_inside(domain: Domain, x: Array) -> Array:
+    """Return points close to the (n, d) points, off every seam and a clearance inside the wall."""
+    clearance = domain._clearance
+    # Not along an axis or a normal: those run within seams, and along the other face of an edge.
+    x = np.asfortranarray(x + clearance * scattered(1, domain.dim) / 2)
+    stuck = np.flatnonzero(domain._bound(x) > -clearance)
+    if len(stuck) == 0:
+        return x
+    point, normal, _ = domain._nearest(pick(x, stuck))
+    best, depth = point - 2 * clearance * normal, np.zeros(len(stuck))
+    todo = np.flatnonzero(domain._bound(np.asfortranarray(best)) > -clearance)
+    reach = 2 * clearance
+    # At an edge, the point with the most room in a fan around it is followed ever further.
+    while len(todo) and reach < domain._diagonal:
+        trial = best[todo] + reach * scattered(_FAN, domain.dim)[:, None]
+        room = -domain._bound(np.asfortranarray(trial.reshape(-1, domain.dim))).reshape(_FAN, -1)
+        better = np.flatnonzero(room.max(axis=0) > depth[todo])
+        best[todo[better]] = trial[room.argmax(axis=0)[better], better]
+        depth[todo[better]] = room.max(axis=0)[better]
+        todo, reach = todo[depth[todo] < clearance], reach * _FAN_GROWTH
+    x[stuck] = best
+    return x

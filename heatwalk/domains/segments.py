@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from heatwalk._checks import Array
+from heatwalk._checks import Array, unit
 
 _FAN = 4
 _MOST_PAIRS = 1 << 14
 _FEW = 24
+_WIDER = 1e-12  # Round-off must not let a ray slip between two capsules.
 
 
 def _pack(start: Array, end: Array) -> Array:
@@ -72,6 +73,26 @@ class SegmentTree:
             part = slice(first, first + 4096)
             best[part], index[part] = self._search(np.ascontiguousarray(x[part].T))
         return best, index
+
+    def pierced(self, x: Array, jump: Array) -> tuple[Array, Array]:
+        """Return pairs of a ray and a segment: all those that cross, in 2-D, and a few more.
+
+        The rays, of shape (n, 2), go on beyond their jumps.
+        """
+        rays = np.concatenate([x.T, unit(jump).T])
+        who, node = np.arange(len(x)), np.zeros(len(x), np.intp)
+        for capsules in self.levels:
+            px, py, ux, uy = rays.take(who, axis=1)
+            ax, ay, sx, sy, _, radius = capsules.take(node, axis=2)
+            # The middle of each capsule's axis, and half of that axis, in the ray's own frame.
+            sx, sy = sx / 2, sy / 2
+            ax, ay = ax + sx - px, ay + sy - py
+            radius = radius + _WIDER * (np.abs(ax) + np.abs(ay))
+            beside = np.abs(ax * uy - ay * ux) - np.abs(sx * uy - sy * ux)
+            behind = -(ax * ux + ay * uy) - np.abs(sx * ux + sy * uy)
+            child, pair = np.nonzero(np.maximum(beside, behind) <= radius)
+            who, node = who.take(pair), node.take(pair) * _FAN + child
+        return who, self.order.take(node)
 
     def _children(self, x: Array, level: int, node: Array) -> tuple[Array, Array]:
         capsules = self.levels[level].take(node, axis=2)

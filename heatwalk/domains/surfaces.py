@@ -8,6 +8,8 @@ import numpy as np
 
 from heatwalk._checks import Array, dot, norm, ranges, read_only, unit
 
+_TINY = 1e-150  # Keeps a ray that runs along a surface from dividing by zero.
+
 
 @cache  # Steps ask for it, and seeding a generator is slow.
 def scattered(n: int, dim: int) -> Array:
@@ -68,6 +70,23 @@ class Surfaces(NamedTuple):
         across = offset - along[:, None] * self.axis
         height = np.where(flat, along, norm(across) - self.radius)
         return height, np.where(flat[:, None], self.axis, unit(across))
+
+    def span(self, row: int, x: Array, jump: Array) -> tuple[Array, Array]:
+        """Return the shares of the jumps between which (n, d) rays are below one surface."""
+        offset, axis = x - self.point[row], self.axis[row]
+        level, climb = dot(offset, axis), dot(jump, axis)
+        if np.isinf(self.radius[row]):
+            rises = climb >= 0
+            zero = -level / (climb + _TINY * (2 * rises - 1))
+            return np.where(rises, -np.inf, zero), np.where(rises, zero, np.inf)
+        if axis.any():
+            offset, jump = offset - level[:, None] * axis, jump - climb[:, None] * axis
+        speed = dot(jump, jump) + _TINY
+        nearest = -dot(offset, jump) / speed
+        # Taken at the nearest point, the square does not cancel for a ray from afar.
+        offset = offset + nearest[:, None] * jump
+        half = np.sqrt(np.maximum(self.radius[row] ** 2 - dot(offset, offset), 0) / speed)
+        return nearest - half, nearest + half
 
     def keys(self, center: Array, size: float) -> tuple[Array, Array]:
         """Return lengths that agree where surfaces coincide, and each patch's side of it."""

@@ -5,9 +5,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import Array, Frozen, brief, finite, floats, norm, number, vector
-from heatwalk.domains.base import Closest, Distance, Domain, check_domain, corners, pointwise
-from heatwalk.domains.primitives import corner_distance
+from heatwalk._checks import Array, Frozen, brief, finite, floats, norm, number, pick, vector
+from heatwalk.domains.base import (
+    Cells,
+    CellTest,
+    Closest,
+    Distance,
+    Domain,
+    check_domain,
+    corners,
+    nowhere,
+    pointwise,
+)
+from heatwalk.domains.primitives import Box, corner_distance
+from heatwalk.domains.rays import Crossing, Overlap, Part
 from heatwalk.domains.surfaces import Surfaces
 
 
@@ -62,8 +73,48 @@ class Wrapper(Frozen, Domain):
     def _without(self, patches: Array) -> Distance:
         return self._lift(self._base._without(patches))
 
-    def _distance_to_faces(self, faces: Array) -> Distance:
-        return self._lift(self._base._distance_to_faces(faces))
+    @cached_property
+    def _clearance(self) -> float:
+        return self._base._clearance
+
+    @property
+    def _ray_cost(self) -> float:
+        return self._base._ray_cost
+
+    def _rough(self, slack: float) -> Distance:
+        return self._lift(self._base._rough(slack))
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        return self._base._cross(x, jump)
+
+    @cached_property
+    def _patch_faces(self) -> Array | None:
+        return self._base._patch_faces
+
+    def _touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        return self._base._touch(point, patch)
+
+    def _smooth_with(self, patch: int) -> Array:
+        return self._base._smooth_with(patch)
+
+    @property
+    def _whole_patches(self) -> bool:
+        return self._base._whole_patches
+
+    def _distance_to_faces(self, faces: Array) -> Distance | None:
+        distance = self._base._distance_to_faces(faces)
+        return distance and self._lift(distance)
+
+    def _may_hold(self, faces: Array) -> CellTest:
+        return self._base._may_hold(faces)
+
+    @property
+    def _tagged(self) -> bool:
+        return self._base._tagged
+
+    @property
+    def _given_names(self) -> frozenset[str]:
+        return self._base._given_names
 
 
 def _turn(matrix: Array | None, x: Array) -> Array:
@@ -97,9 +148,12 @@ class Placed(Wrapper):
             lo, hi = middle - half, middle + half
         self._set(bounds=corners([c * self._factor + self._offset for c in (lo, hi)], None))
 
+    @property
+    def _back(self) -> Array | None:
+        return None if self._matrix is None else self._matrix.T
+
     def _inward(self, x: Array) -> Array:
-        back = None if self._matrix is None else self._matrix.T
-        return _turn(back, (x - self._offset) / self._factor)
+        return _turn(self._back, (x - self._offset) / self._factor)
 
     def _outward(self, y: Array) -> Array:
         return _turn(self._matrix, y) * self._factor + self._offset
@@ -126,6 +180,31 @@ class Placed(Wrapper):
         return Surfaces(
             self._outward(point), _turn(self._matrix, axis), radius * self._factor, side
         )
+
+    @cached_property
+    def _clearance(self) -> float:
+        return max(self._base._clearance * self._factor, 4 * self._roundoff)
+
+    def _rough(self, slack: float) -> Distance:
+        return self._lift(self._base._rough(slack / self._factor))
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        return self._base._cross(self._inward(x), _turn(self._back, jump / self._factor))
+
+    def _touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        normal, face = self._base._touch(self._inward(point), patch)
+        return _turn(self._matrix, normal), face
+
+    def _may_hold(self, faces: Array) -> CellTest:
+        test = self._base._may_hold(faces)
+
+        def may_hold(cells: Cells) -> Array:
+            half = cells.half if self._back is None else np.abs(self._back) @ cells.half
+            center, point = self._inward(cells.center), self._inward(cells.point)
+            radius, normal = cells.radius / self._factor, _turn(self._back, cells.normal)
+            return test(Cells(center, radius, half / self._factor, point, normal))
+
+        return may_hold
 
 
 def rotated(
@@ -225,9 +304,57 @@ class Extrusion(Wrapper):
     def _distance_to(self, patches: Array) -> Distance:
         return self._with_ends(self._base._distance_to(patches[:-2]), patches[-2:])
 
-    def _distance_to_faces(self, faces: Array) -> Distance:
+    def _distance_to_faces(self, faces: Array) -> Distance | None:
         sides = self._base._distance_to_faces(faces[: len(self._base.faces)])
-        return self._with_ends(sides, faces[self._ends])
+        return sides and self._with_ends(sides, faces[self._ends])
+
+    def _may_hold(self, faces: Array) -> CellTest:
+        sides = self._base._may_hold(faces[: len(self._base.faces)])
+        ends = self._with_ends(nowhere, faces[self._ends])
+
+        def may_hold(cells: Cells) -> Array:
+            center, radius, half, point, normal = cells
+            flat = Cells(center[:, :2], radius, half[:2], point[:, :2], normal[:, :2])
+            by_side = np.abs(self._base._bound(flat.center)) <= radius
+            held: Array = (by_side & sides(flat)) | (ends(center) <= radius)
+            return held
+
+        return may_hold
+
+    @cached_property
+    def _clearance(self) -> float:
+        return max(self._base._clearance, 4 * self._roundoff)
+
+    @cached_property
+    def _overlap(self) -> Overlap:
+        slab, patches = Box([0], [self._height]), len(self._base._surfaces.side)
+        parts = [
+            Part(lambda x, jump: self._base._cross(x[:, :2], jump[:, :2]), True, 0),
+            Part(lambda x, jump: slab._cross(x[:, 2:], jump[:, 2:]), True, patches),
+        ]
+        everywhere = np.multiply.outer([-1, 1], np.full((2, 3), np.inf))
+        return Overlap(parts, everywhere, self._clearance)
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        return self._overlap(x, jump)
+
+    @cached_property
+    def _patch_faces(self) -> Array | None:
+        sides = self._base._patch_faces
+        return None if sides is None else np.concatenate([sides, self._ends])
+
+    def _touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        end = patch - len(self._base._surfaces.side)
+        normal, face = np.zeros(point.shape, order="F"), self._ends.take(end, mode="clip")
+        normal[:, 2] = (2 * end - 1) * (end >= 0)
+        if len(side := np.flatnonzero(end < 0)):
+            normal[side, :2], face[side] = self._base._touch(pick(point, side)[:, :2], patch[side])
+        return normal, face
+
+    def _smooth_with(self, patch: int) -> Array:
+        if patch < len(self._base._surfaces.side):
+            return np.concatenate([self._base._smooth_with(patch), [False, False]])
+        return Domain._smooth_with(self, patch)
 
     def _without(self, patches: Array) -> Distance:
         sides = self._base._without(patches[:-2])

@@ -62,7 +62,8 @@ class Crossings:
         columns = zip(*self.notes, strict=True)
         state, path, first, length, totals = (np.concatenate(a, axis=-1) for a in columns)
         self.notes.clear()
-        steps, offset = Walkers(np.ascontiguousarray(state), len(path)), np.cumsum(length) - length
+        steps = Walkers(np.ascontiguousarray(state), len(path), self.motion.bouncer is not None)
+        offset = np.cumsum(length) - length
         place = place.take(steps.walk)
         block = (place // size).astype(np.min_scalar_type(blocks))
         order = np.argsort(block, kind="stable")
@@ -83,9 +84,5 @@ class Crossings:
         if motion.times is not None:
             motion.times.take(column, out=walkers.deadline)
         duration = np.maximum(walkers.deadline - walkers.elapsed, 0)
-        motion.move(walkers, path * np.sqrt(duration), duration, path)
-        if motion.mirror:
-            # The wall was crossed on the way, so its data is read halfway.
-            walkers.elapsed -= duration / 2
-            motion.mirror.fold(walkers, motion.time_left)
+        motion.land(walkers, path, duration)
         walkers.elapsed[:] = walkers.deadline

@@ -9,9 +9,9 @@ from heatwalk._checks import Array, norm, pick
 from heatwalk.domains.base import Closest
 from heatwalk.engine.landing import Landings
 from heatwalk.engine.loop import advance
-from heatwalk.engine.mirror import fixed_wall
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
+from heatwalk.engine.reach import fixed_wall
 from heatwalk.engine.starts import Starts, false_wall
 
 
@@ -39,8 +39,6 @@ class Outcome:
         problem = motion.problem
         # Those that passed the last time, or lost at roulette, have nothing more to say.
         waiting = ends.shell < np.inf
-        if ends.weighted:
-            waiting &= ends.weight != 0
         by_wall = waiting
         # Under a rule that lands, only the wall stops a walker that has time left.
         timed_out = (ends.deadline == 0) | (not motion.rule._lands)
@@ -147,7 +145,7 @@ def run(
         strict=True,
     ):
         part = slice(first, first + size)
-        walkers = Walkers(ends.state[:, part], ends.dim) if as_stopped else ends.take(column[part])
+        walkers = ends.like(ends.state[:, part]) if as_stopped else ends.take(column[part])
         taken = steps[part if as_stopped else column[part]]
         yield Outcome(motion, origin[part], walkers, taken, landings)
         pulse()

@@ -155,8 +155,10 @@ def prepare(
             f"t = {soonest.min():g} is too short to resolve at x = {show(x[near[0]])}, "
             f"{depth[near[0]]:g} from the wall; choose a smaller domain, or a smaller unit of time"
         )
-    reach = depth if problem._fixed.all() else problem._distance_to_fixed(np.asfortranarray(x))
-    length = np.minimum(reach, min(domain._detail, transport_length(problem)))
+    reach, detail = depth, domain._detail
+    if fence := problem._fences.fixed:
+        reach, detail = np.maximum(fence.distance(np.asfortranarray(x)), 0), fence.detail
+    length = np.minimum(reach, min(detail, transport_length(problem)))
     length = np.minimum(length, np.sqrt(diffusivity * soonest)[:, None]) * _slope(domain, x, depth)
     starts = Starts(
         np.tile(x, (len(first), 1)),

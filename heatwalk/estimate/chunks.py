@@ -46,14 +46,15 @@ def root_seed(rng: RngLike) -> np.random.SeedSequence:
 def most_walks(problem: Problem, times: int) -> int:
     """Return the size of a full chunk, of 60 to 120 MB, for walks that land at so many `times`."""
     # A walk keeps its last state, and a note of each step that passes a wanted time.
-    # Walks that are mirrored take small steps and live long, so they may pass each time apart.
-    dim, mirrored = problem.domain.dim, not problem._fixed.all()
-    notes = times if mirrored else min(times, (times + 7) / 8, 6)
-    floats = dim + 9 + 2 * (2 * dim + 7) * notes + times // 8
+    # Walks that bounce take small steps and live long, so they may pass each time apart.
+    dim, bouncing = problem.domain.dim, not problem._fixed.all()
+    notes = times if bouncing else min(times, (times + 7) / 8, 6)
+    rows = dim + 5 + (dim + 6) * bouncing
+    floats = rows + 4 + 2 * (rows + dim + 2) * notes + times // 8
     # Quick walks need large chunks to pay for their slow ends; slow ones are better shared out.
     most = 500_000 if problem.domain._cost <= 1 and not problem._extras() else 280_000
-    # The last mirrored walkers of a chunk take thousands of steps, which is worth more memory.
-    return max(256, min(most, int((16_000_000 if mirrored else 8_000_000) / floats)))
+    # The last bouncing walkers of a chunk take thousands of steps, which is worth more memory.
+    return max(256, min(most, int((16_000_000 if bouncing else 8_000_000) / floats)))
 
 
 def split(counts: Array, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:

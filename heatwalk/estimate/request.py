@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from heatwalk._checks import Array, points
+from heatwalk.domains.cover import find_on_faces
 from heatwalk.engine.motion import Plan
 from heatwalk.engine.rules import Rule, ShellRule, check_rule
 from heatwalk.engine.starts import Starts, check_points, check_times, prepare
 from heatwalk.engine.wall_step import WallSteps
 from heatwalk.estimate.chunks import check_memory
+from heatwalk.extremes import Search
 from heatwalk.problem import NEEDS_INITIAL, Problem
 
 
@@ -42,18 +44,21 @@ class Request:
         self.shared = self.rule._lands and steady_h and len(self.times) > 1
         self.columns = len(self.times) if self.shared else 1
         flat = given.reshape(-1, domain.dim)[self.inside]
+        self.search = Search(domain, flat, self.times, hard=not problem._fixed.all())
+        _check_faces(problem, self.search)
         self.wall_steps = None
         if len(self.times) and not problem._fixed.all():
             assert isinstance(self.rule, ShellRule)
-            self.wall_steps = WallSteps(problem, flat, self.times, self.rule.wall_step)
+            self.wall_steps = WallSteps(problem, self.search, self.times, self.rule.wall_step)
+            self.problem = problem._fenced(self.wall_steps.fences)
         self.starts: Starts = prepare(
-            problem, self.rule, flat, depth, self.times, shared=self.shared
+            self.problem, self.rule, flat, depth, self.times, shared=self.shared
         )
         self.size = len(self.starts.t)
 
-    def plan(self, n: float) -> Plan:
-        """Return how to walk for estimates that will have n walks."""
-        wall_step = self.wall_steps.for_walks(n) if self.wall_steps else None
+    def plan(self, n: float, stride: float = 1.0) -> Plan:
+        """Return how to walk for estimates of n walks, at `stride` times the usual wall step."""
+        wall_step = self.wall_steps.for_walks(n).times(stride) if self.wall_steps else None
         return Plan(self.rule, self.times if self.shared else None, wall_step)
 
     def time_of_each(self) -> Array:
@@ -68,3 +73,22 @@ class Request:
         whole[:, self.inside] = tally.reshape(len(self.times), len(self.inside))
         shaped: Array = whole[self.order].reshape(self.t.shape + self.x.shape[:-1])[()]
         return shaped
+
+
+def _check_faces(problem: Problem, search: Search) -> None:
+    """Refuse a condition for a face that is nowhere."""
+    domain = problem.domain
+    if domain._whole_patches and not domain._tagged:
+        return
+    missing = []
+    for name in problem._expected:
+        faces = np.array([face == name for face in domain.faces])
+        if not (len(find_on_faces(domain, faces)) or len(search.marks(faces))):
+            missing.append(name)
+    if missing:
+        raise ValueError(
+            f"boundary gives a condition for {missing}, but these faces were not found on the "
+            "wall: they are cut away, buried, tagged over, or picked in the wrong units. A tiny "
+            "patch is surely found if a formula, a shape or a point picks it, not a function. "
+            "domain.plot() shows the faces; leave out of boundary those that '*' may cover"
+        )

@@ -57,8 +57,8 @@ class Solution:
     mean_steps : ndarray
         The steps per walk. Times that share their walks share this too.
     spread_known : ndarray of bool
-        False where the walks all gave one value, or nearly, so that they may have missed a rare
-        event. `stderr` is then a rough allowance for that, from the range of the data.
+        False where the walks all gave one value, or nearly, or may have missed a spot or a
+        pulse. `stderr` is then a rough allowance for that, from the range of the data.
     converged : bool
         Whether `atol` or `rtol` is met everywhere; true if neither was given.
     x, t : ndarray

@@ -131,7 +131,7 @@ def refine(
 def _describe(run: Run) -> str:
     if run.moments.n.min() < 2:
         return ""
-    return f"error ± {1.96 * run.errors()[0].max():.2g}"
+    return f"error ± {1.96 * run.errors().stderr.max():.2g}"
 
 
 def _lost_in_a_map(stderr: Array, known: Array, points: int) -> bool:
@@ -142,10 +142,10 @@ def _lost_in_a_map(stderr: Array, known: Array, points: int) -> bool:
 
 
 def _estimates(run: Run, target: Target, use_controls: bool) -> Iterator[Solution]:
-    request, moments = run.request, run.moments
+    request = run.request
     with closing(run.progress):
         for last in rounds(run, target, use_controls):
-            stderr, known = run.errors()
+            moments, (stderr, known, bias) = run.moments, run.errors()
             solution = Solution(
                 mean=request.arrange(moments.mean, np.nan),
                 stderr=request.arrange(stderr, np.nan),
@@ -165,8 +165,17 @@ def _estimates(run: Run, target: Target, use_controls: bool) -> Iterator[Solutio
         unknown = (
             f"the spread is unknown for {np.count_nonzero(~known):,} of {known.size:,} estimates, "
             f"first at x = {show(request.starts.x[start])}, "
-            f"t = {request.time_of_each()[column, start]:g}: the walks all gave one value, or "
-            "only a handful stood out, so the error bar there is a rough allowance for rare events"
+            f"t = {request.time_of_each()[column, start]:g}: the walks all gave one value, only a "
+            "handful stood out, or they may have missed a spot or a pulse in the data; so the "
+            "error bar there is a rough allowance for rare events"
+        )
+    if bias.cut > 1:
+        assert request.wall_steps
+        warn(
+            f"the wall step of {run.longest_step:.3g} leaves a bias of up to "
+            f"{bias.size.max():.2g}, as a longer step gives another answer; the error bar is "
+            "widened by that. For less, "
+            + ("give a shorter wall_step, or none" if request.wall_steps.given else "give atol")
         )
     if not solution.converged:
         warn(

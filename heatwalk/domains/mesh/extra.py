@@ -11,5 +11,5 @@ def need(module: str) -> Any:
     except ImportError as error:
         raise ImportError(
             f"meshes need the extra heatwalk[mesh], which is not installed ({error}). In a clone "
-            "of heatwalk run: pip install '.[mesh]'; or anywhere: pip install trimesh libigl scipy"
+            "of heatwalk run: pip install '.[mesh]'; or anywhere: pip install trimesh libigl"
         ) from error

@@ -1,15 +1,21 @@
 """The solid within a clean, closed and outward-facing set of triangles."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from heatwalk._checks import Array, Frozen, dot, finite, norm, pick
+from heatwalk._checks import Array, Frozen, dot, finite, norm, pick, unit
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
+from heatwalk.domains.folds import smooth_group
 from heatwalk.domains.grid import FarField
 from heatwalk.domains.mesh.extra import need
 from heatwalk.domains.project import probe_length
+from heatwalk.domains.rays import Crossing
 from heatwalk.domains.surfaces import Surfaces, scattered
+
+# A ray's start is rounded to float32, which moves it by up to a tenth of this share of the size.
+_CLEARANCE = 4e-7
 
 
 def area_vectors(vertices: Array, triangles: Array) -> Array:
@@ -51,12 +57,34 @@ class Tree:
         local *= self.scale
         return local, triangle.reshape(-1)
 
+    @cached_property
+    def _scene(self) -> Any:
+        """Embree's tree over the same triangles, in float32; None where it is not installed."""
+        try:
+            scene = need("embreex.rtcore_scene").EmbreeScene(robust=True)
+        except ImportError:
+            return None
+        vertices, triangles = self.mesh
+        need("embreex.mesh_construction").TriangleMesh(
+            scene, vertices.astype(np.float32), triangles.astype(np.int32)
+        )
+        scene.run(*np.ones((2, 1, 3), np.float32))  # The first ray builds it: before threads do.
+        return scene
+
     def first_hit(self, x: Array, direction: Array) -> Array:
-        """Return the first triangle on the ray from each point, or -1."""
+        """Return the first triangle on the ray from each (n, 3) point, or -1."""
         # libigl skips triangles whose area times the direction's length is below a fixed epsilon.
-        rays = np.tile(1e12 * direction, (len(x), 1))
+        rays = np.ascontiguousarray(np.broadcast_to(1e12 * direction, x.shape))
         hit: Array = self.tree.intersect_ray_first(*self.mesh, self._inward(x), rays)[0]
         return hit.reshape(-1)
+
+    def quick_hit(self, x: Array, jump: Array) -> Array:
+        """Return `first_hit`, for starts that are further from the wall than float32 resolves."""
+        if self._scene is None:
+            return self.first_hit(x, unit(jump))
+        starts = ((x - self.center) / self.scale).astype(np.float32, order="C")
+        hit: Array = self._scene.run(starts, (jump / self.scale).astype(np.float32, order="C"))
+        return hit.astype(np.intp)
 
 
 class Skin(Frozen, Domain):
@@ -167,3 +195,45 @@ class Skin(Frozen, Domain):
             return nowhere
         tree = Tree(self._vertices, self._triangles[patches])
         return lambda x: norm(tree.nearest(x)[0])
+
+    @cached_property
+    def _clearance(self) -> float:
+        return max(_CLEARANCE * self._diagonal, 4 * self._roundoff)
+
+    @property
+    def _ray_cost(self) -> float:
+        return 30
+
+    def _rough(self, slack: float) -> Distance:
+        return self._far_field.rough(slack) or self._bound
+
+    @cached_property
+    def _planes(self) -> Array:
+        """Each triangle's normal, and the height of its plane over the tree's centre: (m, 4)."""
+        corner = self._vertices[self._triangles[:, 0]] - self._tree.center
+        return np.column_stack([self._normals, dot(corner, self._normals)])
+
+    def _cross(self, x: Array, jump: Array) -> Crossing:
+        # Only the triangle is taken from float32; the distance is to its plane, in float64.
+        triangle = self._tree.quick_hit(x, jump)
+        plane = self._planes.take(triangle, axis=0)
+        approach = dot(jump, plane[:, :3])
+        height = plane[:, 3] - dot(x - self._tree.center, plane[:, :3])
+        met = (triangle >= 0) & (approach != 0)
+        share = np.divide(height, approach, where=met, out=np.full(len(x), np.inf))
+        return Crossing(met & (approach > 0), np.maximum(share, 0), np.maximum(triangle, 0))
+
+    @cached_property
+    def _patch_faces(self) -> Array:
+        return np.zeros(len(self._triangles), np.intp)
+
+    def _smooth_with(self, patch: int) -> Array:
+        ends = np.sort(self._triangles[:, [[0, 1], [1, 2], [2, 0]]].astype(np.int64), axis=2)
+        edge = (ends[..., 0] * len(self._vertices) + ends[..., 1]).ravel()
+        order = np.argsort(edge, kind="stable")
+        shared = np.flatnonzero(np.diff(edge[order]) == 0)
+        return smooth_group(self._normals, order[shared] // 3, order[shared + 1] // 3, patch)
+
+    @property
+    def _whole_patches(self) -> bool:
+        return True

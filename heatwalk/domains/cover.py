@@ -1,0 +1,117 @@
+"""Find faces, and bound the distance to them, where a shape can only name the face of a point."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from heatwalk._checks import Array, pick, without_caches
+from heatwalk.domains.base import Cells, Domain
+from heatwalk.domains.cells import Level, wall_cells
+from heatwalk.domains.grid import FarField
+
+_MOST_MARKS = 2000
+# The tree may answer with a point that is further than the nearest by this share. That is quicker.
+_LOOSE = 0.2
+
+
+def _levels(domain: Domain, faces: Array, marks: Array) -> Iterator[Level]:
+    """Close in on the rims of the faces, and on any place that may hold a piece of them."""
+    from scipy.spatial import KDTree
+
+    may_hold, marked = domain._may_hold(faces), KDTree(marks)
+
+    def differs(cells: Cells, face: Array, one: Array, other: Array) -> Array:
+        return np.asarray(faces[face[one]] != faces[face[other]])
+
+    def suspect(cells: Cells, face: Array) -> Array:
+        result, rest = np.zeros(len(face), bool), np.flatnonzero(~faces[face])
+        if len(rest):
+            cells = cells.take(rest)
+            to_mark = marked.query(cells.center, distance_upper_bound=cells.radius)[0]
+            result[rest] = may_hold(cells) | np.isfinite(to_mark)
+        return result
+
+    return wall_cells(domain, differs, suspect)
+
+
+def find_on_faces(domain: Domain, faces: Array) -> Array:
+    """Return some (m, d) wall points on the faces under a mask; none if they are not found."""
+    point, _, face = domain._few_wall_points
+    if faces[face].any():
+        return pick(point, np.flatnonzero(faces[face]))
+    for cells, face, _ in _levels(domain, faces, point[:0]):
+        if faces[face].any():
+            return pick(cells.point, np.flatnonzero(faces[face]))
+    return point[:0]
+
+
+class Cover:
+    """Balls that cover some faces: large in their middle, and small along their rims.
+
+    Parameters
+    ----------
+    domain : Domain
+    faces : ndarray of bool
+        A mask over `domain.faces`.
+    marks : ndarray, shape (m, d)
+        Points that are known to be on these faces.
+    """
+
+    def __init__(self, domain: Domain, faces: Array, marks: Array) -> None:
+        self.domain = domain
+        marks = marks[:: len(marks) // _MOST_MARKS + 1]
+        centers, radii = [], []
+        for cells, face, final in _levels(domain, faces, marks):
+            centers.append(cells.point[final & faces[face]])
+            # A cube's wall point is within one radius of its centre, and so is all of the cube.
+            radii.append(np.full(len(centers[-1]), 2 * cells.radius))
+        # In many dimensions the cubes stay large, and their few points may all miss the faces.
+        if not sum(map(len, centers)):
+            centers, radii = [marks], [np.full(len(marks), 2 * cells.radius)]
+        self.centers, self.radii = np.concatenate(centers), np.concatenate(radii)
+
+    __getstate__ = without_caches
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.centers, balanced_tree=False, compact_nodes=False)
+
+    @cached_property
+    def distance(self) -> FarField:
+        """A bound on the unsigned distance from (n, d) points to the faces."""
+        return FarField(self._distance, self.domain._lo_hi)
+
+    def _distance(self, x: Array) -> Array:
+        gap, ball = self._tree.query(x, eps=_LOOSE)
+        radius = self.radii.take(ball)
+        result: Array = gap / (1 + _LOOSE) - radius
+        # Over the faces themselves it is the distance to the wall that counts.
+        over = np.flatnonzero(result < radius)
+        if len(over):
+            result[over] = np.maximum(result[over], np.abs(self.domain._bound(pick(x, over))))
+        return result
+
+    def grain(self, x: Array) -> Array:
+        """Return how finely the faces are resolved near the (n, d) points, as a length."""
+        return np.asarray(self.radii.take(self._tree.query(x)[1]))
+
+    def misses(self, x: Array) -> Array:
+        """Tell which of the (n, d) points are well outside the balls."""
+        gap, ball = self._tree.query(x)
+        return np.asarray(gap > 2 * self.radii.take(ball))
+
+
+def cover(domain: Domain, faces: Array, marks: Array) -> Cover | None:
+    """Return a cover of the faces under a mask that holds the marks; None if they are nowhere."""
+    key = faces.tobytes()
+    if key not in domain._covers:
+        domain._covers[key] = Cover(domain, faces, marks[:0])
+    plain = domain._covers[key]
+    if len(plain.radii):
+        marks = marks[plain.misses(marks)]
+    result = Cover(domain, faces, marks) if len(marks) else plain
+    return result if len(result.radii) else None
