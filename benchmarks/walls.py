@@ -5,11 +5,9 @@ figures in the docs are for trimesh's sample featuretype.STL. Each measurement r
 of its own, and the two versions take turns.
 """
 
-import io
 import json
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import warnings
@@ -49,9 +47,19 @@ def cases(hw, part):
     return {
         "the paper's cube": lambda: (hw.paper.cube(), middle, 0.05, paper),
         "box, fixed walls": lambda: (hw.Problem(cube, boundary="x"), middle, steady, {"n": 1e6}),
-        "box, cooled": lambda: (hw.Problem(cube, boundary=cooled, initial=1), middle, 0.5, {"n": 1e5}),
+        "box, cooled": lambda: (
+            hw.Problem(cube, boundary=cooled, initial=1),
+            middle,
+            0.5,
+            {"n": 1e5},
+        ),
         "box, mixed walls": lambda: (hw.Problem(cube, boundary=mixed), middle, steady, {"n": 1e5}),
-        "box, cooled, 200": lambda: (hw.Problem(cube, boundary=cooled, initial=1), middle, 0.5, {"n": 200}),
+        "box, cooled, 200": lambda: (
+            hw.Problem(cube, boundary=cooled, initial=1),
+            middle,
+            0.5,
+            {"n": 200},
+        ),
         "neck, polygon": lambda: (neck(polygon(), hw.Insulated()), [0.9, 0], steady, {"n": 1e4}),
         "neck, boxes": lambda: (neck(boxes(), hw.Insulated()), [0.9, 0], steady, {"n": 1e4}),
     } | ({"part": lambda: in_part(2e4), "part, 200": lambda: in_part(200)} if part else {})
@@ -103,8 +111,12 @@ def main(part, words):
     here = str(Path(__file__).parents[1])
     archive = subprocess.check_output(["git", "archive", BASELINE, "heatwalk"], cwd=here)
     with tempfile.TemporaryDirectory() as before:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(before, filter="data")
-        heads = [f"{what}, {when}" for what in ("ns/step", "µs/round", "solve, s") for when in (BASELINE, "now")]
+        subprocess.run(["tar", "-x", "-C", before], input=archive, check=True)
+        heads = [
+            f"{what}, {when}"
+            for what in ("ns/step", "µs/round", "solve, s")
+            for when in (BASELINE, "now")
+        ]
         table("The stepping loop on one thread", "", *heads)
         for name in cases(hw, part):
             if not words or any(word in name for word in words):

@@ -4,8 +4,9 @@ import ast
 import inspect
 import math
 import re
+import threading
 from collections.abc import Callable
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple, NoReturn, TypeAlias
 
 import numexpr
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heatwalk import intervals
-from heatwalk._checks import Array, brief, norm, number, read_only, show
+from heatwalk._checks import Array, brief, norm, number, read_only, show, without_caches
 from heatwalk.intervals import Interval
 
 DataLike: TypeAlias = float | str | Callable[..., ArrayLike]
@@ -33,6 +34,7 @@ _ORDER = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 # numexpr takes few operands in one program, so longer formulas run in stages.
 _MOST_NAMES, _MOST_TEXT = 9, 600
+_RUN = {"casting": "same_kind", "ex_uses_vml": False}
 
 
 class _Term(NamedTuple):
@@ -72,10 +74,29 @@ class _Formula:
         scope = {"t": t} | {f"x{i}": x[:, i] for i in self.axes}
         if self.radial:
             scope["r"] = norm(x)
-        for i, stage in enumerate(self.stages):
-            value: Array = numexpr.evaluate(stage.text, local_dict=scope, global_dict={})
+        for i, (program, names) in enumerate(self._programs()):
+            value: Array = program(*(scope[name] for name in names), **_RUN)
             scope[f"s{i}"] = value
         return value
+
+    __getstate__ = without_caches
+
+    @cached_property
+    def _by_thread(self) -> threading.local:
+        return threading.local()
+
+    def _programs(self) -> list[tuple[Callable[..., Array], list[str]]]:
+        """Return the compiled stages with their operands. No two threads may share a program."""
+        own = vars(self._by_thread)
+        if "programs" not in own:
+            kinds = {f"s{i}": bool for i, stage in enumerate(self.stages) if stage.logical}
+            programs = []
+            for stage in self.stages:
+                names = sorted(stage.names)
+                signature = [(name, kinds.get(name, np.float64)) for name in names]
+                programs.append((numexpr.NumExpr(stage.text, signature), names))
+            own["programs"] = programs
+        return list(own["programs"])
 
     def bounds(self, lo: Array, hi: Array, t: Interval | None = None) -> Interval:
         """Return bounds on the values within boxes, whose corners are (n, d), and spans of time."""

@@ -369,6 +369,11 @@ class Domain(ABC):
         """Return a quick signed bound that may be zero within `slack` of the wall, or on seams."""
         return self._bound
 
+    @cached_property
+    def _frame(self) -> Array | None:
+        """The middle and the half-widths, (2, d, 1), if the shape is a box along the axes."""
+        return None
+
     def _cross(self, x: Array, jump: Array) -> Crossing:
         """Return where the rays from `x` along `jump` first cross the wall."""
         return march(self._bound, x, jump, probe_length(self))

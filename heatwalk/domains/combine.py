@@ -276,7 +276,7 @@ class Combination(Frozen, Domain):
     @cached_property
     def _overlap(self) -> Overlap:
         parts = [
-            Part(part._cross, sign > 0, first)
+            Part(part._cross, sign > 0, first, part._frame)
             for part, sign, first in zip(self._parts, self._signs, self._first_patches, strict=True)
         ]
         boxes = np.array([part._lo_hi for part in self._parts]).swapaxes(0, 1)

@@ -2,18 +2,30 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from heatwalk._checks import Array, pick, without_caches
+from heatwalk._checks import Array, dot, norm, pick, without_caches
 from heatwalk.domains.base import Cells, Domain
 from heatwalk.domains.cells import Level, wall_cells
 from heatwalk.domains.grid import FarField
+from heatwalk.domains.surfaces import scattered
 
 _MOST_MARKS = 2000
 # The tree may answer with a point that is further than the nearest by this share. That is quicker.
 _LOOSE = 0.2
+# A coarser layer of balls is kept if it has under this share of the last one's, until there are
+# few. It answers for points that are this many times its blur away. These govern only speed.
+_THINNER, _FEW_BALLS, _SHARP = 0.4, 500, 4.0
+
+
+class _Layer(NamedTuple):
+    """Balls that cover the faces, and how much larger than the finest ones they may be."""
+
+    tree: Any  # of their centres
+    radii: Array
+    blur: float
 
 
 def _levels(domain: Domain, faces: Array, marks: Array) -> Iterator[Level]:
@@ -75,10 +87,22 @@ class Cover:
     __getstate__ = without_caches
 
     @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
+    def _layers(self) -> list[_Layer]:
+        """Ever fewer and larger balls that cover the same. From afar a dense rim is slow to ask."""
+        from scipy.spatial import cKDTree
 
-        return KDTree(self.centers, balanced_tree=False, compact_nodes=False)
+        layers = [_Layer(cKDTree(self.centers), self.radii, 0.0)]
+        spacing = float(self.radii.min())
+        while len(layers[-1].radii) > _FEW_BALLS and (spacing := spacing * 4) < self.radii.max():
+            voxel = np.floor((self.centers - self.domain._lo_hi[0]) / spacing)
+            key = dot(voxel, scattered(1, self.domain.dim)[0])
+            _, first, group = np.unique(key, return_index=True, return_inverse=True)
+            if len(first) < _THINNER * len(layers[-1].radii):
+                radii = np.zeros(len(first))
+                shift = norm(self.centers - self.centers[first[group]])
+                np.maximum.at(radii, group, self.radii + shift)
+                layers.append(_Layer(cKDTree(self.centers[first]), radii, float(shift.max())))
+        return layers
 
     @cached_property
     def distance(self) -> FarField:
@@ -86,22 +110,27 @@ class Cover:
         return FarField(self._distance, self.domain._lo_hi)
 
     def _distance(self, x: Array) -> Array:
-        gap, ball = self._tree.query(x, eps=_LOOSE)
-        radius = self.radii.take(ball)
-        result: Array = gap / (1 + _LOOSE) - radius
+        result, radius = np.empty((2, len(x)))
+        index = np.arange(len(x))
+        for tree, radii, blur in reversed(self._layers):
+            gap, ball = tree.query(x[index], eps=_LOOSE)
+            radius[index] = own = radii.take(ball)
+            result[index] = gap / (1 + _LOOSE) - own
+            if len(index := index[np.maximum(gap, own) < _SHARP * blur]) == 0:
+                break
         # Over the faces themselves it is the distance to the wall that counts.
-        over = np.flatnonzero(result < radius)
+        over = (result < radius).nonzero()[0]
         if len(over):
             result[over] = np.maximum(result[over], np.abs(self.domain._bound(pick(x, over))))
         return result
 
     def grain(self, x: Array) -> Array:
         """Return how finely the faces are resolved near the (n, d) points, as a length."""
-        return np.asarray(self.radii.take(self._tree.query(x)[1]))
+        return np.asarray(self.radii.take(self._layers[0].tree.query(x, eps=_LOOSE)[1]))
 
     def misses(self, x: Array) -> Array:
         """Tell which of the (n, d) points are well outside the balls."""
-        gap, ball = self._tree.query(x)
+        gap, ball = self._layers[0].tree.query(x, eps=_LOOSE)
         return np.asarray(gap > 2 * self.radii.take(ball))
 
 
@@ -111,6 +140,7 @@ def cover(domain: Domain, faces: Array, marks: Array) -> Cover | None:
     if key not in domain._covers:
         domain._covers[key] = Cover(domain, faces, marks[:0])
     plain = domain._covers[key]
+    marks = marks[:: len(marks) // (16 * _MOST_MARKS) + 1]
     if len(plain.radii):
         marks = marks[plain.misses(marks)]
     result = Cover(domain, faces, marks) if len(marks) else plain

@@ -78,6 +78,8 @@ class FarField:
         bound = np.abs(value) - slack
         near = np.flatnonzero(bound < slack + self.grid.radius / 4)
         result: Array = np.copysign(bound, value)
+        if len(near) == 0:
+            return result
         # Neighbours in space share their way down a tree, so order helps the processor's cache.
         near = near[np.argsort(cell[near].astype(np.uint16), kind="stable")]
         result[near] = self.exact(pick(x, near))

@@ -37,6 +37,10 @@ class Named(Wrapper):
         table = self._base._patch_faces
         return None if table is None else 0 * table
 
+    @cached_property
+    def _frame(self) -> Array | None:
+        return self._base._frame
+
     def _touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
         return self._base._touch(point, patch)[0], np.zeros(len(point), np.intp)
 

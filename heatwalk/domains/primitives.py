@@ -20,7 +20,7 @@ from heatwalk._checks import (
     vector,
 )
 from heatwalk.domains.base import Closest, Distance, Domain, corners, nowhere, pointwise
-from heatwalk.domains.rays import Crossing, through_spans
+from heatwalk.domains.rays import Crossing, through_box, through_spans
 from heatwalk.domains.surfaces import Surfaces
 from heatwalk.formula import Data
 
@@ -163,40 +163,38 @@ class Box(_Convex):
     def _distance_to(self, patches: Array) -> Distance:
         planes = [(row // 2, self.bounds[row % 2][row // 2]) for row in np.flatnonzero(patches)]
 
+        bound = self._rough(0)
+
         def distance(x: Array) -> Array:
             heights = (np.abs(x[:, axis] - level) for axis, level in planes)
-            nearest: Array = np.maximum(reduce(np.minimum, heights), self._bound(x))
+            nearest: Array = np.maximum(reduce(np.minimum, heights), bound(x))
             return nearest
 
         return distance if planes else nowhere
 
     @cached_property
-    def _frame(self) -> tuple[Array, Array, Array]:
-        """The middle, the half-widths and the number of each axis's first patch, as columns."""
+    def _frame(self) -> Array | None:
         lo, hi = np.array(self.bounds)[..., None]
-        first = np.arange(0, 2 * self.dim, 2, dtype=np.min_scalar_type(2 * self.dim))
-        return (lo + hi) / 2, (hi - lo) / 2, first[:, None]
+        return None if self._altered else np.array([lo + hi, hi - lo]) / 2
 
     def _cross(self, x: Array, jump: Array) -> Crossing:
-        if self._altered:
+        if self._frame is None:
             return super()._cross(x, jump)
-        middle, half, first = self._frame
-        offset, step = x.T - middle, jump.T
-        inside = np.logical_and.reduce(np.abs(offset) < half)
-        ahead, forward = np.copysign(half, step), step > 0
-        # A ray in the plane of a face gives NaN, and misses the box.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            meets = (ahead - offset) / step
-            share = np.minimum.reduce(meets)
-            if not inside.all():
-                enters = -(ahead + offset) / step
-                last = np.maximum.reduce(enters)
-                share = np.where(
-                    inside, share, np.where((last >= 0) & (last < share), last, np.inf)
-                )
-                meets, forward = np.where(inside, meets, enters), forward == inside
-        patch = np.maximum.reduce((first + forward) * (meets == share))
-        return Crossing(inside, share, patch.astype(np.intp))
+        return through_box(self._frame, x, jump)
+
+    def _rough(self, slack: float) -> Distance:
+        if self._frame is None:
+            return self._bound
+        middle, half = self._frame
+
+        def distance(x: Array) -> Array:
+            gap = x.T - middle
+            np.abs(gap, out=gap)
+            gap -= half
+            largest: Array = np.maximum.reduce(gap)
+            return largest
+
+        return distance
 
 
 class Hypercube(Box):

@@ -4,11 +4,13 @@ A ray is a start `x` and a `jump`, both of shape (n, d). A place on it is a *sha
 """
 
 from collections.abc import Callable
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from heatwalk._checks import Array, norm, pick
+from heatwalk._checks import Array, norm, pick, read_only
 
 # A doubtful stretch of a marched ray is cut into this many. More means fewer, larger calls.
 _PIECES = 4
@@ -46,6 +48,34 @@ def through_spans(enter: Array, leave: Array) -> Crossing:
     return Crossing(inside, share, patch)
 
 
+def through_box(frame: Array, x: Array, jump: Array) -> Crossing:
+    """Cross a box along the axes, whose patches are the low and the high side of each axis.
+
+    `frame` holds the middle and the half-widths: (2, d, 1), or (2, d, n) for a box for each ray.
+    """
+    offset, step, half = x.T - frame[0], jump.T, frame[1]
+    inside = np.logical_and.reduce(np.abs(offset) < half)
+    ahead, high_side = np.copysign(half, step), step > 0
+    # A ray in the plane of a side gives NaN, and misses the box.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        meets = (ahead - offset) / step
+        share = np.minimum.reduce(meets)
+        if np.count_nonzero(inside) < len(inside):
+            enters = -(ahead + offset) / step
+            last = np.maximum.reduce(enters)
+            entry = np.where((last >= 0) & (last < share), last, np.inf)
+            share = np.where(inside, share, entry)
+            meets, high_side = np.where(inside, meets, enters), high_side == inside
+    sides = _low_sides(len(step)) + high_side
+    sides *= meets == share
+    return Crossing(inside, share, np.maximum.reduce(sides).astype(np.intp))
+
+
+@cache
+def _low_sides(dim: int) -> Array:
+    return read_only(np.arange(0, 2 * dim, 2, dtype=np.min_scalar_type(2 * dim))[:, None])
+
+
 def first_of(n: int, ray: Array, share: Array, label: Array) -> tuple[Array, Array]:
     """Return for each of n rays the least of its shares, infinite with none, and that label."""
     least, chosen = np.full(n, np.inf), np.zeros(n, np.intp)
@@ -61,6 +91,7 @@ class Part(NamedTuple):
     cross: Caster
     within: bool  # whether points must be inside this part, or outside it
     first_patch: int  # the number that its first patch has in the whole
+    frame: Array | None = None  # if it is a box; see `through_box`
 
 
 class Overlap:
@@ -77,8 +108,14 @@ class Overlap:
     """
 
     def __init__(self, parts: list[Part], boxes: Array, hop: float) -> None:
-        self.parts, self.hop = parts, hop
-        self.lo, self.hi = boxes.transpose(0, 2, 1)[..., None]
+        # All the parts that are boxes come first, and are crossed by one call.
+        order = np.argsort([part.frame is None for part in parts], kind="stable")
+        self.parts, self.hop = [parts[i] for i in order], hop
+        self.lo, self.hi = boxes[:, order].transpose(0, 2, 1)[..., None].copy()
+        frames = [part.frame for part in self.parts if part.frame is not None]
+        self.frames = np.concatenate(frames, axis=2) if frames else np.empty((2, 0, 0))
+        self.within = np.array([part.within for part in self.parts])
+        self.first_patch = np.array([part.first_patch for part in self.parts])
 
     def __call__(self, x: Array, jump: Array) -> Crossing:
         inside, share, patch = self._next_chance(x, jump)
@@ -100,18 +137,31 @@ class Overlap:
         end = x + jump
         low, high = np.minimum(x, end).T[:, None], np.maximum(x, end).T[:, None]
         near = np.logical_and.reduce((low <= self.hi) & (high >= self.lo))
-        answers = [(np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0), np.zeros(0, np.intp))]
-        for number in near.any(axis=1).nonzero()[0].tolist():
-            part, ray = self.parts[number], near[number].nonzero()[0]
-            inside, share, patch = part.cross(pick(x, ray), pick(jump, ray))
-            answers.append((ray, inside != part.within, share, patch + part.first_patch))
-        ray, fails, share, patch = map(np.concatenate, zip(*answers, strict=True))
+        part, ray = np.divmod(near.ravel().nonzero()[0], len(x))
+        starts_in, share, patch = self._cross_parts(part, pick(x, ray), pick(jump, ray))
+        fails = starts_in != self.within.take(part)
+        patch += self.first_patch.take(part)
         inside = np.ones(len(x), bool)
         inside[ray[fails]] = False
         # To leave, the first part that is crossed will do. To enter, the last that fails must be.
         rank = np.where(inside.take(ray), share, np.where(fails, -share, np.inf))
         best, patch = first_of(len(x), ray, rank, patch)
         return Crossing(inside, np.abs(best), patch)
+
+    def _cross_parts(self, part: Array, x: Array, jump: Array) -> Crossing:
+        """Cross with each ray the part that it is meant for; `part` is sorted."""
+        boxes = self.frames.shape[2]
+        if boxes == len(self.parts):
+            return through_box(self.frames.take(part, axis=2), x, jump)
+        edges = np.searchsorted(part, np.arange(boxes, len(self.parts) + 1)).tolist()
+        answers = [Crossing(np.zeros(0, bool), np.zeros(0), np.zeros(0, np.intp))]
+        if edges[0]:
+            some = slice(edges[0])
+            answers.append(through_box(self.frames.take(part[some], axis=2), x[some], jump[some]))
+        for each, (first, last) in zip(self.parts[boxes:], pairwise(edges), strict=True):
+            if first < last:
+                answers.append(each.cross(x[first:last], jump[first:last]))
+        return Crossing(*map(np.concatenate, zip(*answers, strict=True)))
 
 
 class _Stretches(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heatwalk._checks import Array, dot, pick, show
+from heatwalk._checks import Array, pick, show
 from heatwalk.domains.sampling import step_inside
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.roulette import roulette
@@ -42,40 +42,47 @@ class Bouncer:
         self.numbers = np.ascontiguousarray(numbers[problem._wall_of_face].T)
         self.varying = [i for i, wall in enumerate(walls) if any(map(_varies, wall.data))]
         self.any_fixed = bool(problem._fixed.any())
+        # Degrees per time from a uniform source. Any other is read by a flight of its own.
+        capacity = problem.material.density * problem.material.specific_heat
+        self.heating = _number(problem._source) / capacity * any(wall.h for wall in walls)
 
-    def fly(self, walkers: Walkers) -> Array:
-        """Fly to the next wall or to the end of the jump; return the indices of the unfinished."""
-        flight = walkers.flight.T
-        index: Array = (dot(flight, flight) > np.square(walkers.room)).nonzero()[0]
-        if len(index):
-            inside, share, patch = self.domain._cross(pick(walkers.x.T, index), pick(flight, index))
-            if not inside.all():
-                lost = index[~inside]
-                strays, share[~inside] = self._rescued(walkers.take(lost)), np.inf
-            met = (share <= 1).nonzero()[0]
-            hit: Array = index.take(met)
-            hits = walkers.take(hit)
-        walkers.x += walkers.flight
-        walkers.in_flight[:] = 0
-        if len(index) == 0:
-            return index
-        if len(hit):
+    def fly(self, walkers: Walkers) -> None:
+        """Fly to the next wall or to the end of the jump. Only the unfinished keep their `lag`."""
+        flight = walkers.flight
+        length = np.add.reduce(flight * flight)
+        index: Array = (length > np.square(walkers.room)).nonzero()[0]
+        waiting = self._cast(walkers, index) if len(index) else []
+        walkers.x += flight
+        walkers.in_flight.fill(0)
+        for slots, some in waiting:
+            walkers.state[:, slots] = some.state
+
+    def _cast(self, walkers: Walkers, index: Array) -> list[tuple[Array, Walkers]]:
+        """Return the slots and the new states of those of some walkers that do not get through."""
+        x, flight = walkers.x.take(index, axis=1), walkers.flight.take(index, axis=1)
+        inside, share, patch = self.domain._cross(x.T, flight.T)
+        waiting = []
+        if np.count_nonzero(inside) < len(index):
+            share[~inside] = np.inf
+            waiting.append((index[~inside], self._rescued(walkers.take(index[~inside]))))
+        met = (share <= 1).nonzero()[0]
+        if len(met):
+            slots = index.take(met)
+            hits = walkers.take(slots)
             self._bounce(hits, share.take(met), patch.take(met))
-            walkers.state[:, hit] = hits.state
-        if not inside.all():
-            walkers.state[:, lost] = strays.state
-            return np.concatenate([hit, lost])
-        return hit
+            waiting.append((slots, hits))
+        return waiting
 
     def finish(self, walkers: Walkers, most: float = np.inf) -> None:
         """Fly to the ends of the jumps, or until `most` walls have been hit."""
-        index = self.fly(walkers)
+        self.fly(walkers)
+        index = walkers.lag.nonzero()[0]
         while len(index) and (most := most - 1) > 0:
             some = walkers.take(index)
-            some.room[:] = 0
-            going = self.fly(some)
+            some.room.fill(0)
+            self.fly(some)
             walkers.state[:, index] = some.state
-            index = index.take(going)
+            index = index[some.lag > 0]
 
     def _rescued(self, strays: Walkers) -> Walkers:
         """Put back walkers whose rays seem to start outside, from round-off at a wall or a seam."""
@@ -95,41 +102,44 @@ class Bouncer:
         return strays
 
     def _bounce(self, hits: Walkers, share: Array, patch: Array) -> None:
-        flight = hits.flight
-        hits.x += share * flight
-        flight *= 1 - share
+        flight, leg = hits.flight, share * hits.flight
+        hits.x += leg
+        flight -= leg
         normal, face = self.domain._touch(hits.x.T, patch)
-        overshoot = np.abs(dot(flight.T, normal))
-        hits.flown += (1 - hits.flown) * share
+        normal = normal.T
+        overshoot = np.abs(np.add.reduce(flight * normal))
         hits.bounces += 1
         if self.books:
-            self._book(hits, face, overshoot)
+            self._book(hits, face, overshoot, share)
         # The ray goes on from just inside, and is aimed so that it ends where it would have.
-        hits.x -= self.domain._clearance * normal.T
-        flight -= (2 * overshoot - self.domain._clearance) * normal.T
+        hits.x -= self.domain._clearance * normal
+        flight -= (overshoot + overshoot - self.domain._clearance) * normal
 
-    def _book(self, hits: Walkers, face: Array, overshoot: Array) -> None:
+    def _book(self, hits: Walkers, face: Array, overshoot: Array, share: Array) -> None:
         """Apply the wall's condition as finite differences do, by a ghost point beyond the wall."""
-        temperature, flux, h, ambient = self._read(hits, face)
+        early = self._time_before_end(hits, share) if self.timed or self.heating else 0.0
+        temperature, flux, h, ambient = self._read(hits, face, early)
         resistance = overshoot / self.problem.material.conductivity
         biot = resistance * h
-        kept = 1 / (1 + biot)
-        gain = (resistance * flux + biot * ambient) * kept
-        if self.any_fixed:
-            # Balls keep off fixed faces, but for the last bit of a rim. There h is infinite.
-            fixed = self.problem._fixed.take(face)
-            gain, kept = gain + temperature, kept * ~fixed
-        hits.total += (2 * hits.weight) * gain
-        hits.weight *= 2 * kept - 1
+        twice = (hits.weight + hits.weight) / (1 + biot)
+        # With b = biot, the weight is multiplied by (1 − b)/(1 + b).
+        lost, gain = twice * biot, twice * resistance * flux
+        if self.any_fixed and np.count_nonzero(fixed := self.problem._fixed.take(face)):
+            # Balls keep off fixed faces, but for the last bit of a rim. There b is infinite.
+            lost, gain = lost + twice * fixed, gain + twice * temperature
+        # The source was gathered for the whole step, at the weight that the walker set off with.
+        level = ambient - self.heating * early if self.heating else ambient
+        hits.total += gain + lost * level
+        hits.weight -= lost
         if self.cools:
             roulette(hits, self.rng, ambient)
 
-    def _read(self, hits: Walkers, face: Array) -> list[Array]:
+    def _read(self, hits: Walkers, face: Array, early: Array | float) -> list[Array]:
         """Return each of a `Wall`'s four data at the hits, as (n,) or (rows of `total`, n)."""
         values = list(self.numbers.take(face, axis=1))
         if not self.varying:
             return values
-        t = self.clock(hits, self._instant(hits) - hits.lag if self.timed else 0)
+        t = self.clock(hits, -early)
         which = self.problem._wall_of_face.take(face)
         for number in self.varying:
             index = (which == number).nonzero()[0]
@@ -146,18 +156,19 @@ class Bouncer:
                     values[column][:, index] = data(when, x)
         return values
 
-    def _instant(self, hits: Walkers) -> Array:
-        """Return how long into its step each walker takes up the heat of this hit.
+    def _time_before_end(self, hits: Walkers, leg: Array) -> Array:
+        """Return how long before the end of its step each walker takes up the heat of this hit.
 
         A walker that has flown the share ρ of its jump is a time (ρ/U^(1/d))² into the step, as
         in `law.bearing`, and the heat comes evenly with the rest of the jump. Drawing an instant
         by that law books a pulse rightly even if it is shorter than the step.
         """
+        hits.flown += (1 - hits.flown) * leg
         uniform = self.rng.random((2, hits.size))
         share = hits.flown + (1 - hits.flown) * uniform[0]
         if self.whole:
             share = np.minimum(share / (1 - uniform[1]) ** (1 / hits.dim), 1)
-        return np.asarray(hits.lag * share**2)
+        return np.asarray(hits.lag * (1 - share**2))
 
 
 _H = Wall._fields.index("h")

@@ -32,7 +32,7 @@ class Crossings:
 
     def note(self, walkers: Walkers, jump: Array, duration: Array) -> None:
         """Keep the walkers about to pass a wanted time, and doom those that pass the last."""
-        index = np.flatnonzero(walkers.elapsed + duration >= walkers.deadline)
+        index = (walkers.elapsed + duration >= walkers.deadline).nonzero()[0]
         if len(index) == 0:
             return
         times, duration = self.motion.times, duration.take(index)

@@ -170,7 +170,7 @@ class Supply:
     def take(self, n: int) -> Step:
         """Return n steps that have not been handed out before."""
         if self.used + n > len(self.stock.share):
-            self.stock, self.used = self.draw(n * max(1, min(self.bulk // n, 16))), 0
+            self.stock, self.used = self.draw(n * max(1, min(self.bulk // n, 32))), 0
         (heading, energy, share), part = self.stock, slice(self.used, self.used + n)
         self.used += n
         return Step(heading[:, part], energy[part], share[part])

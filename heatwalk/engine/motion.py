@@ -136,7 +136,7 @@ class Motion:
             if decay:
                 instant = -np.log1p(-decay * instant) / decay
             x = walkers.x
-            if problem._source.placed:
+            if problem._source.placed or self.part_bouncer:
                 path = bearing(self.rng, jump, duration) if path is None else path
                 x, weight = self._look_ahead(walkers, path * np.sqrt(instant), instant)
             q = problem._source(self.time_left(walkers, instant), x.T)

@@ -19,6 +19,8 @@ _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # A call with no n and no tolerance gives each start this many walks if it can do so within the
 # patience, in seconds of work. If not, it takes fewer, and then longer wall steps.
 _FEW, _FEWEST, _PATIENCE, _LONGEST_STRIDE = 32, 8, 20.0, 4.0
+_ALMOST_FREE = 2000  # Walks that together cost about as much as the wait for the longest.
+_ONE_ROUND = 8.0  # Seconds of work within which `refine` need not yield early.
 _MOST_CUTS = 4  # How often the wall step may be shortened.
 
 
@@ -126,8 +128,8 @@ def _grow(run: Run, target: Target, goal: Array, use_controls: bool) -> Iterator
     pilot = int(goal.max()) if goal.max() <= 1.5 * pilot and size <= MOST_OWN_FITS else pilot
     if use_controls:
         run.train(pilot, goal)
-    if run.life:  # Long walks make for a small first round, so that `refine` yields early.
-        first = min(first, int(SECOND / 4 / size / run.walk_cost(run.lifetime(goal.max()).mean)))
+    if run.life:
+        first = _first_long_round(run, goal, first)
     least = min(int(goal.max()), _LEAST_TO_STOP if target.tolerant else 16)
     step = np.minimum(goal, least if done.any() else max(least, first))
     settled = not target.default or run.life is not None
@@ -154,6 +156,14 @@ def _grow(run: Run, target: Target, goal: Array, use_controls: bool) -> Iterator
         if not (run.controls or target.tolerant):  # Nothing is left to learn from small rounds.
             step = np.maximum(step, _affordable(run))
         step = np.minimum(goal, step)
+
+
+def _first_long_round(run: Run, goal: Array, most: int) -> int:
+    """Return the size of a first round of walks that bounce. Each round waits for its longest."""
+    size, whole = run.request.size, int(goal.max())
+    if run.cost(whole * size, whole) < _ONE_ROUND * SECOND:
+        return whole
+    return min(most, int(SECOND / 4 / size / run.walk_cost(run.lifetime(whole).mean)))
 
 
 def _foresee(run: Run, target: Target, goal: Array) -> None:
@@ -183,8 +193,8 @@ def _first_goal(run: Run, target: Target) -> Array:
 def _affordable(run: Run) -> int:
     """Return how many walks each start can have for about a second's work."""
     # Where a few walks take longer than that anyway, more come almost free.
-    tail = tail_cost(run.problem, run.lifetime(_PILOT), _PILOT)
-    return _most_within(run, SECOND / 1.3 + 1.5 * tail)  # A finer shell adds steps.
+    tail = tail_cost(run.problem, run.lifetime(_ALMOST_FREE), _ALMOST_FREE)
+    return _most_within(run, SECOND / 1.3 + 1.1 * tail)  # A finer shell adds steps.
 
 
 def _most_within(run: Run, budget: float) -> int:
