@@ -1,6 +1,7 @@
 """Print the tables of docs/validation.md: the reference cases, and the cost of weak cooling."""
 
 import time
+import warnings
 
 import numpy as np
 
@@ -40,10 +41,15 @@ def references():
 def order():
     table("A heated slab that convection cools, with u(0) = 1", "wall step", "error, 95%")
     problem, runs = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1), []
-    for step in (0.8, 0.4, 0.2):
-        u = hw.solve(problem, [0], np.inf, n=8e6, rule=hw.ShellRule(wall_step=step), rng=0)
-        row(step, with_error(u.mean - 1, 1.96 * u.stderr))
-        runs.append((np.log(step), np.log(abs(u.mean - 1)), u.stderr / abs(u.mean - 1)))
+    warnings.filterwarnings("ignore", "the wall step")
+    # Many points with few walks each, as more walks would make the young ones' steps shorter.
+    x = np.zeros((4000, 1))
+    for step in (0.3, 0.2, 0.1):
+        rule = hw.ShellRule(wall_step=step)
+        errors = hw.solve(problem, x, np.inf, n=2000, rule=rule, rng=0).mean - 1
+        error, stderr = errors.mean(), errors.std() / np.sqrt(len(x))
+        row(step, with_error(error, 1.96 * stderr))
+        runs.append((np.log(step), np.log(error), stderr / error))
     line = fit_line(*np.transpose(runs))
     print(f"\nThe fitted order is {line.slope:.2f} ± {line.slope_stderr:.2f}.")
 

@@ -36,6 +36,7 @@ class Extent(NamedTuple):
     low: float
     high: float
     bulk: tuple[float, float]
+    low_at: Array | None = None  # (d,): the sample that was least; None for a constant
 
 
 class _Place(NamedTuple):
@@ -100,8 +101,11 @@ class Search:
                 if (extent := self._search(data, _Place(faces, each))) is None:
                     return None
                 self._found[id(data), each] = extent
-        low, high, bulks = zip(*(self._found[id(data), each] for each in lasts), strict=True)
-        return Extent(min(low), max(high), (np.min(bulks), np.max(bulks)))
+        found = [self._found[id(data), each] for each in lasts]
+        least = min(found, key=lambda extent: extent.low)
+        bulks = [extent.bulk for extent in found]
+        high = max(extent.high for extent in found)
+        return least._replace(high=high, bulk=(np.min(bulks), np.max(bulks)))
 
     @cached_property
     def inradius(self) -> float:
@@ -146,7 +150,7 @@ class Search:
                 top = self._climb(data, place, sign, top, (t[best], x[best]), rng)
             ends.append(sign * top)
         low, high = np.nanquantile(values[: min(even, _FEW_SAMPLES)], [_BULK, 1 - _BULK])
-        return Extent(ends[0], ends[1], (low, high))
+        return Extent(ends[0], ends[1], (low, high), x[np.nanargmin(values)])
 
     def _times(self, n: int, even: int, last: float, rng: np.random.Generator) -> Array:
         """Return n times: at least the first `even` are uniform, the rest crowd where it counts."""
@@ -154,7 +158,8 @@ class Search:
             return np.full(n, last)
         t = last * (1 - rng.random(n))
         crowded = t[max(even, n // 2) :]
-        wanted, share = rng.choice(self.finite, len(crowded)), _BRIEFEST ** rng.random(len(crowded))
+        wanted = rng.choice(self.finite[self.finite <= last], len(crowded))
+        share = _BRIEFEST ** rng.random(len(crowded))
         crowded[:] = wanted * np.where(rng.random(len(crowded)) < 0.75, 1 - share, share)
         return t
 

@@ -1,9 +1,16 @@
+from pathlib import Path
+
 import numpy as np
+import pytest
 import trimesh
 
 import heatwalk as hw
 
 CENTER = [0.5, 0.5, 0.5]
+SAMPLES = Path(__file__).parents[2] / "shared" / "meshes"
+needs_samples = pytest.mark.skipif(
+    not SAMPLES.is_dir(), reason="files from other projects are not shipped"
+)
 
 
 def agrees(solution, expected, *, within, slack=0.0):

@@ -162,7 +162,7 @@ def test_swapped_arguments_are_refused():
 
 def test_a_fixed_face_that_is_on_no_wall_is_named():
     shape = hw.Hypercube(2) - hw.Ball([5, 5], 0.1).named("hot")
-    with pytest.raises(ValueError, match=r"fixed faces \['hot'\] were not found"):
+    with pytest.raises(ValueError, match=r"\['hot'\], but these faces were not found"):
         hw.solve(hw.Problem(shape, boundary={"hot": 1, "*": hw.Insulated()}), [0.5, 0.5], np.inf)
 
 

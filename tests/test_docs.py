@@ -12,8 +12,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [
     "_checks",
+    "intervals",
     "formula",
     "domains",
+    "extremes",
     "walls",
     "problem",
     "engine",

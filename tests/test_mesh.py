@@ -3,7 +3,6 @@
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,12 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import heatwalk as hw
-from tests.helpers import box_arrays
+from tests.helpers import SAMPLES, box_arrays, needs_samples
 
 VERTICES, TRIANGLES = box_arrays([0, 0, 0], [2, 1, 1])
 BOX = hw.Box([0, 0, 0], [2, 1, 1])
 X = np.random.default_rng(0).uniform(-0.5, 2.5, (500, 3))
-SAMPLES = Path(__file__).parents[2] / "shared" / "meshes"
 
 
 def same_as(mesh, shape=BOX, x=X):
@@ -203,7 +201,7 @@ def test_without_the_extra(monkeypatch):
         hw.Mesh(VERTICES, TRIANGLES)
 
 
-@pytest.mark.skipif(not SAMPLES.is_dir(), reason="files from other projects are not shipped")
+@needs_samples
 def test_files_from_other_projects():
     for name, x, depth in [
         ("featuretype.STL", (0.215, 0.165, 0.574), 0.574),

@@ -92,6 +92,7 @@ def test_times_share_walks_with_changing_wall_data(data):
     assert np.ptp(u.mean_steps) == 0
 
 
+@pytest.mark.filterwarnings("ignore:the spread is unknown")  # The source has a pole.
 def test_data_is_never_read_before_time_zero():
     problem = hw.Problem(hw.Hypercube(1), boundary="t * log(t)", source="log(t)", initial=0)
     assert np.isfinite(hw.solve(problem, [0.5], [0.01, 0.1, 1], n=3000, rng=0).mean).all()

@@ -15,6 +15,7 @@ from heatwalk.domains.surfaces import scattered
 from heatwalk.formula import Data
 
 _NEIGHBOURS = 12  # Samples that each is linked to; enough to reach from small cubes to large ones.
+_STATIONS = 9  # on a ray between two samples, where the shape has only a distance
 _TURN_LENGTH = 0.2  # A normal that is turned by one radian counts as this share of the size away.
 
 
@@ -168,9 +169,20 @@ def _joined(domain: Domain, point: Array, normal: Array, one: Array, other: Arra
         lift = side * (norm(chord) * norm(turn) / 4 + 4 * domain._clearance)
         start = pick(point, a) + lift[:, None] * unit(pick(normal, a) + pick(normal, b))
         jump = chord + domain._clearance * scattered(1, domain.dim)
-        inside, share, _ = domain._cross(start, jump)
-        joined[pair] = (inside == (side < 0)) & (share > 1)
+        joined[pair] = _keeps_to_side(domain, start, jump, side)
     return joined
+
+
+def _keeps_to_side(domain: Domain, start: Array, jump: Array, side: int) -> Array:
+    """Tell which rays stay inside the shape if `side` is −1, or outside if it is 1."""
+    if not np.isnan(domain._surfaces.radius).any():
+        inside, share, _ = domain._cross(start, jump)
+        return np.asarray((inside == (side < 0)) & (share > 1))
+    # To march a ray that skims the wall takes very long, so it is tried at a few places.
+    keeps = np.ones(len(start), bool)
+    for along in np.linspace(0, 1, _STATIONS):
+        keeps &= side * domain._bound(np.asfortranarray(start + along * jump)) > 0
+    return keeps
 
 
 def smooth_face(domain: Domain, at: Array) -> Marker:

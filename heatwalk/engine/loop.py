@@ -121,7 +121,7 @@ def scout(motion: Motion, template: Walkers, pulse: Callable[[], None]) -> Lifet
     pace = max(ages[-1] - ages[-half], 1e-300) / half
     to_last = max(float(last - ages[-1]), 0) / pace if last < math.inf else math.inf
     mean = (sum(alive) + alive[-1] * min(left, to_last)) / SCOUTS
-    return Lifetime(mean, tail, 2 * (len(alive) + to_last))
+    return Lifetime(float(mean), tail, 2 * (len(alive) + to_last))
 
 
 def _check_progress(motion: Motion, population: Population) -> None:

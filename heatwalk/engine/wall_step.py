@@ -7,6 +7,7 @@ import numpy as np
 from heatwalk._checks import Array
 from heatwalk.domains.cover import cover, find_on_faces
 from heatwalk.domains.fence import Fence
+from heatwalk.engine.bounce import non_negative
 from heatwalk.engine.reach import WallStep
 from heatwalk.engine.starts import transport_length
 from heatwalk.extremes import Search
@@ -83,8 +84,8 @@ class WallSteps:
         h = np.zeros(len(problem._fixed))
         for wall, faces in problem._wall_faces():
             if wall.h and (extent := self.search.extent(wall.h, faces, last)):
-                if extent.low < 0:
-                    raise ValueError(f"{wall.h.name} must not be negative, got {extent.low:.6g}")
+                if extent.low < 0 and extent.low_at is not None:
+                    non_negative(np.array([extent.low]), extent.low_at[None], wall.h.name)
                 h[faces] = extent.high
         return h
 

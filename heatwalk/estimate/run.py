@@ -23,6 +23,7 @@ from heatwalk.estimate.unseen import Unseen
 
 LEAST_TO_TRAIN = 2000
 MOST_OWN_FITS = 16
+_USUAL_STEPS = 20.0  # of a walk between fixed walls, until some have been walked
 
 
 class Errors(NamedTuple):
@@ -46,7 +47,9 @@ class Run:
         self._most_walks = most_walks(self.problem, request.columns * lands)
         self.misfits: dict[int, Array] = {}
         self.group = np.zeros(request.size, np.intp)
-        self.unseen = Unseen(self.problem, request.search, request.time_of_each())
+        self.unseen = Unseen(
+            self.problem, request.search, request.time_of_each(), request.starts.depth
+        )
         self.timer = forecast.Timer(pool.workers)
         self.restart(1.0)
 
@@ -159,8 +162,8 @@ class Run:
     def lifetime(self, goal: float) -> Lifetime:
         """Return how many rounds walks will last, with a bias fit for `goal` walks."""
         if self.life is None or self.request.wall_steps is None:
-            steps = self.moments.steps.sum() / max(self.moments.n.sum(), 1)
-            return Lifetime(steps, 0, 0)
+            walks = int(self.moments.n.sum())
+            return Lifetime(self.moments.steps.sum() / walks if walks else _USUAL_STEPS, 0, 0)
         scouted, meant = map(self.request.wall_steps.for_walks, (self.scouted_for, goal))
         # Rounds grow as 1/step in a thick part, and as 1/step² in a thin one.
         factor = (scouted.largest / meant.largest) ** 1.5

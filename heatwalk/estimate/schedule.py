@@ -21,6 +21,9 @@ _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 _FEW, _FEWEST, _PATIENCE, _LONGEST_STRIDE = 32, 8, 20.0, 4.0
 _ALMOST_FREE = 2000  # Walks that together cost about as much as the wait for the longest.
 _ONE_ROUND = 8.0  # Seconds of work within which `refine` need not yield early.
+# An early round takes the wall step for this many times its own walks, not the much shorter one of
+# the goal. It is so small a share of all walks that this adds under a tenth to the bias.
+_AHEAD = 128
 _MOST_CUTS = 4  # How often the wall step may be shortened.
 
 
@@ -31,6 +34,7 @@ class Target:
     n: int | None
     atol: float | None
     rtol: float | None
+    whole: bool  # whether the user waits for the last estimate, and sees none before
 
     @property
     def tolerant(self) -> bool:
@@ -73,7 +77,7 @@ def _rounds_that_bounce(run: Run, target: Target) -> Iterator[bool]:
     """Walk as `rounds` does, but start afresh with a shorter wall step if the bias shows."""
     assert run.request.wall_steps
     cuts = 0 if run.request.wall_steps.given else _MOST_CUTS
-    run.scout(target.n if target.n and not target.tolerant else _PILOT)
+    run.scout(min(target.n, _LARGEST_PILOT) if target.n and not target.tolerant else _PILOT)
     _check_length(run, target)
     while True:
         # Bouncing breaks the identity that the controls rest on.
@@ -102,7 +106,7 @@ def _check_length(run: Run, target: Target) -> None:
             break
         run.restart(2 * run.stride)
         run.scout(_FEWEST)
-    steps = run.lifetime(_FEWEST).mean
+    steps = float(run.lifetime(_FEWEST).mean)
     if steps > MOST_STEPS / 10 or (target.default and seconds() > 4 * _PATIENCE):
         raise ValueError(
             f"walks would take {steps:,.0f} steps each or more, and {duration(seconds())} for even "
@@ -134,9 +138,10 @@ def _grow(run: Run, target: Target, goal: Array, use_controls: bool) -> Iterator
     step = np.minimum(goal, least if done.any() else max(least, first))
     settled = not target.default or run.life is not None
     while True:
-        _foresee(run, target, goal)
         # A small remainder is not worth a round of its own.
-        run.walk(np.maximum(np.where(goal <= 1.5 * step, goal, step) - done, 0), goal)
+        step = np.where(goal <= 1.5 * step, goal, step)
+        _foresee(run, target, goal if target.whole else step)
+        run.walk(np.maximum(step - done, 0), np.minimum(goal, _AHEAD * step) if run.life else goal)
         if target.tolerant:
             goal = _needed(run, target)
         elif not settled:
@@ -163,7 +168,7 @@ def _first_long_round(run: Run, goal: Array, most: int) -> int:
     size, whole = run.request.size, int(goal.max())
     if run.cost(whole * size, whole) < _ONE_ROUND * SECOND:
         return whole
-    return min(most, int(SECOND / 4 / size / run.walk_cost(run.lifetime(whole).mean)))
+    return min(most, int(SECOND / 4 / size / run.walk_cost(run.lifetime(_PILOT).mean)))
 
 
 def _foresee(run: Run, target: Target, goal: Array) -> None:

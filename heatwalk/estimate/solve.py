@@ -71,20 +71,9 @@ def solve(
     Solution
         With arrays of the shape `t.shape + x.shape[:-1]`.
     """
-    estimates = refine(
-        problem,
-        x,
-        t,
-        n=n,
-        atol=atol,
-        rtol=rtol,
-        rule=rule,
-        control_variates=control_variates,
-        outside=outside,
-        rng=rng,
-        workers=workers,
-        executor=executor,
-        progress=progress,
+    target = _target(n, atol, rtol, whole=True)
+    estimates = _start(
+        problem, x, t, target, rule, control_variates, outside, rng, workers, executor, progress
     )
     return deque(estimates, maxlen=1).pop()
 
@@ -110,15 +99,40 @@ def refine(
     The arguments are those of `solve`. No work goes on while the caller holds an estimate, so
     the loop can be left at any time.
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem(domain, boundary=...), got {brief(problem)}")
+    target = _target(n, atol, rtol, whole=False)
+    return _start(
+        problem, x, t, target, rule, control_variates, outside, rng, workers, executor, progress
+    )
+
+
+def _target(n: float | None, atol: float | None, rtol: float | None, *, whole: bool) -> Target:
     target = Target(
         None if n is None else count(n, "n"),
         None if atol is None else number(atol, "atol", sign="non-negative"),
         None if rtol is None else number(rtol, "rtol", sign="non-negative"),
+        whole,
     )
     if target.tolerant and not (atol or rtol):
         raise ValueError(f"atol or rtol must be positive, got atol={atol} and rtol={rtol}")
+    return target
+
+
+def _start(
+    problem: Problem,
+    x: ArrayLike,
+    t: ArrayLike,
+    target: Target,
+    rule: Rule | None,
+    control_variates: bool,
+    outside: str,
+    rng: RngLike,
+    workers: int | None,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Iterator[Solution]:
+    """Check the arguments at once, and return the estimates to come."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem(domain, boundary=...), got {brief(problem)}")
     bar = Progress(None if progress is None else flag(progress, "progress"))
     use_controls, pool = flag(control_variates, "control_variates"), Pool(workers, executor)
     if pool.remote:
