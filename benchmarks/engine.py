@@ -19,6 +19,7 @@ from heatwalk.engine import law, loop
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Population
 from heatwalk.estimate.request import Request
+from heatwalk.physics.problem import equation_of
 
 T, EPSILON = 0.05, 1e-8
 
@@ -77,21 +78,21 @@ def growth():
 
 def overhead():
     """Compare the loop with a copy that has no hooks for landing, sources, drift or walls."""
-    request = Request(hw.paper.cube(), [0.5] * 3, T, hw.PaperRule(EPSILON), "raise")
-    problem, rule, origin = request.problem, request.rule, np.zeros(400_000, int)
-    motion = Motion(problem, request.plan(1), np.random.SFC64(0))
-    template = motion.begin(request.starts, request.starts.shell(rule, problem, 1))
+    request = Request(equation_of(hw.paper.cube()), [0.5] * 3, T, hw.PaperRule(EPSILON), "raise")
+    equation, stepper, origin = request.equation, request.stepper, np.zeros(400_000, int)
+    motion = Motion(request.scene, request.plan(1), np.random.SFC64(0))
+    template = motion.begin(request.starts, request.starts.shell(stepper, equation, 1))
 
     def bare():
-        size = loop.block_size(problem, len(template.state))
+        size = loop.block_size(equation, template)
         population = Population(template, motion.moving(template), origin, size)
         supply = law.Supply(partial(law.heat_ball, motion.bits, 3), size)
         while (w := population.live).size:
             jump, duration = law.scale(supply.take(w.size), w.ball.astype(np.float32), 1)
             w.x += jump
             w.elapsed += duration
-            rule._fit(w, problem.domain._bound(w.x.T), problem)
-            population.keep(w.ball > motion.least)
+            stepper.fit(w, equation.geometry.bound(w.x.T))
+            population.keep(w.ball > stepper.least)
         population.ends()
 
     times = race({"bare": bare, "full": partial(loop.advance, motion, template, origin, int)}, 15)

@@ -13,6 +13,7 @@ import trimesh
 
 import heatwalk as hw
 from benchmarks.timing import once, race, row, table
+from heatwalk.shapes.domain import geometry_of
 
 START, WALKS = [1, 0, 0], 20_000
 LOAD = """
@@ -31,6 +32,18 @@ def bumpy_torus(triangles):
     )
 
 
+class Spy(hw.Domain):
+    """Notes the points at which walks ask for a mesh's distance."""
+
+    def __init__(self, mesh):
+        self.dim, self.bounds, self.closest = 3, mesh.bounds, mesh.closest
+        self.inner, self.visited = geometry_of(mesh), []
+
+    def distance(self, x):
+        self.visited.append(np.array(x, order="C"))
+        return self.inner.bound(x)
+
+
 def meshes():
     heads = "load, s", "peak MB", "query, µs", "step, µs", "ratio", "ratio, first run"
     table(f"{WALKS:,} walks in a bumpy torus", "triangles", *heads)
@@ -45,17 +58,11 @@ def meshes():
         mesh.distance(START)
         walk = partial(hw.walk, mesh, START, n=WALKS, workers=1, rng=0)
         cold = once(walk, 1)[0]  # With no cell of the far field measured yet.
-        visited = []
-
-        def record(x, mesh=mesh, visited=visited):
-            visited.append(np.array(x, order="C"))
-            return mesh._bound(x)
-
-        spy = hw.Implicit(record, mesh.bounds)
-        spy._set(closest=mesh.closest)
-        shell = hw.ShellRule(0.1 * min(mesh._detail, -mesh.distance(START)) / (3 * WALKS) ** 0.5)
+        spy = Spy(mesh)
+        depth = min(spy.inner.detail, -mesh.distance(START))
+        shell = hw.ShellRule(0.1 * depth / (3 * WALKS) ** 0.5)
         hw.walk(spy, START, n=WALKS, rule=shell, workers=1, rng=0)
-        points = np.concatenate(visited)
+        points = np.concatenate(spy.visited)
         query = partial(tree.squared_distance, vertices, faces, points)
         results = race({"query": query, "walk": walk}, 2)
         steps = results["walk"][1].steps.sum()

@@ -8,9 +8,8 @@ import numpy as np
 import heatwalk as hw
 from benchmarks.references import CASES
 from benchmarks.timing import row, table
-from heatwalk._checks import show
 from heatwalk.analysis import fit_line
-from heatwalk.estimate.solution import with_error
+from heatwalk.support.messages import show, with_error
 
 
 def references():

@@ -62,7 +62,7 @@ def cases(hw, part):
         ),
         "neck, polygon": lambda: (neck(polygon(), hw.Insulated()), [0.9, 0], steady, {"n": 1e4}),
         "neck, boxes": lambda: (neck(boxes(), hw.Insulated()), [0.9, 0], steady, {"n": 1e4}),
-    } | ({"part": lambda: in_part(2e4), "part, 200": lambda: in_part(200)} if part else {})
+    } | ({"part": lambda: in_part(3000), "part, 200": lambda: in_part(200)} if part else {})
 
 
 def measure(folder, name, part):

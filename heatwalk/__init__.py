@@ -2,16 +2,19 @@
 
 from heatwalk import analysis, paper
 from heatwalk.analysis.shapes import slice_grid
-from heatwalk.domains.base import Domain
-from heatwalk.domains.mesh import Mesh
-from heatwalk.domains.polygon import Polygon
-from heatwalk.domains.primitives import Ball, Box, Cylinder, HalfBall, Hypercube, Implicit
 from heatwalk.engine.rules import PaperRule, ShellRule, SphereRule
 from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.solve import refine, solve
 from heatwalk.estimate.walks import Walks, walk
-from heatwalk.problem import Material, Problem
-from heatwalk.walls import Convection, Flux, Insulated
+from heatwalk.physics.material import Material
+from heatwalk.physics.problem import Problem
+from heatwalk.physics.walls import Convection, Flux, Insulated
+from heatwalk.shapes.box import Box, Hypercube
+from heatwalk.shapes.domain import Domain
+from heatwalk.shapes.implicit import Implicit
+from heatwalk.shapes.mesh.solid import Mesh
+from heatwalk.shapes.polygon import Polygon
+from heatwalk.shapes.round import Ball, Cylinder, HalfBall
 
 __version__ = "0.1.0"
 

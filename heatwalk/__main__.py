@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from heatwalk import paper, solve
-from heatwalk.estimate.solution import with_error
 from heatwalk.paper.examples import HALF_BALL_AT_ONE
+from heatwalk.support.messages import with_error
 
 
 def main() -> None:

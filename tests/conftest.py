@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from heatwalk.domains.mesh.skin import Tree
+from heatwalk.shapes.mesh.tree import Tree
 
 matplotlib.use("Agg")
 settings.register_profile(

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import heatwalk as hw
-from heatwalk.estimate.polynomials import evaluate, heat_polynomials
-from heatwalk.estimate.solution import quantile
+from heatwalk.stats.polynomials import evaluate, heat_polynomials
+from heatwalk.stats.student import quantile
 from tests.helpers import CENTER, agrees
 
 CUBE, HALF, START = hw.paper.cube(), hw.paper.half_ball(), [0.5, 0, 0]

@@ -11,14 +11,16 @@ import heatwalk as hw
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [
-    "_checks",
-    "intervals",
-    "formula",
-    "domains",
-    "extremes",
-    "walls",
-    "problem",
+    "support",
+    "data",
+    "geometry",
+    "probing",
+    "composite",
+    "shapes",
+    "physics",
     "engine",
+    "stats",
+    "work",
     "estimate",
     "analysis",
     "paper",
@@ -62,3 +64,16 @@ def test_imports_run_one_way():
                 if LAYERS.index(target) > LAYERS.index(layer):
                     upward.add(node.names[0].name)
     assert upward == {"plot_domain", "plot_solution"}
+
+
+def test_no_module_reaches_into_the_underscores_of_another():
+    for path in (ROOT / "heatwalk").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        stored = [n for n in nodes if isinstance(getattr(n, "ctx", None), ast.Store)]
+        own = {getattr(n, "attr", None) or getattr(n, "id", None) for n in stored}
+        own |= {n.name for n in nodes if isinstance(n, ast.FunctionDef)}
+        used = {n.attr for n in nodes if isinstance(n, ast.Attribute)} - own
+        used |= {n.name for n in nodes if isinstance(n, ast.alias)}
+        # These two are public parts of every named tuple.
+        foreign = {name for name in used if re.match("_[^_]", name)} - {"_replace", "_fields"}
+        assert not foreign, path

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 
 import heatwalk as hw
 from benchmarks.fem import l_shape
+from heatwalk.shapes.domain import geometry_of
 from tests.helpers import Disc, agrees, box_mesh, circle, rectangle
 
 ELL = [[-1, -1], [1, -1], [1, 0], [0, 0], [0, 1], [-1, 1]]
@@ -61,7 +62,7 @@ def check_properties(domain, n=400):
     assert face.min() >= 0 and face.max() < len(domain.faces)
     # No wall point lies within the ball, whether the public distance or the walkers' sizes it.
     nearest = np.linalg.norm(x[:, None] - point, axis=2).min(axis=1)
-    for bound in (distance, domain._bound(np.asfortranarray(x))):
+    for bound in (distance, geometry_of(domain).bound(np.asfortranarray(x))):
         assert np.all(np.abs(bound) <= nearest + 1e-9 * size)
         assert np.all(bound * distance >= 0)
     # The wall is real: around each point there is both solid and space.

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heatwalk.formula import Data
+from heatwalk.data.data import Data
 
 X = np.asfortranarray(np.random.default_rng(0).uniform(-1, 1, (7, 3)))
 T = np.linspace(0.1, 1, 7)

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from heatwalk.formula import Data
+from heatwalk.data.data import Data
 
 PLAIN = "abs exp sin cos tan arctan cosh tanh floor sign -"
 # These are fed only what they are defined for.

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from heatwalk.engine import law
-from heatwalk.estimate.polynomials import basis_size, heat_polynomials
+from heatwalk.stats.polynomials import basis_size, heat_polynomials
 from tests.helpers import score
 
 N = 200_001
@@ -64,6 +64,21 @@ def test_jump_is_uniform_on_the_heat_sphere(d):
         assert score((direction[-1] ** 2 - 1 / d) * r, 0) < 4
 
 
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 5])
+def test_the_tuned_sampler_has_the_law_of_the_plain_one(d):
+    distance, diffusivity = 0.3, 2.0
+    plain = law.plain_step(np.random.default_rng(0), d, np.full(N, distance), diffusivity)
+    alpha = np.float32(law.size_per_area(d) * distance**2 / diffusivity)
+    tuned = law.scale(law.heat_ball(np.random.SFC64(0), d, N), alpha, diffusivity)
+
+    def traits(jump, duration):
+        return jump[0], jump[-1], duration, np.abs(jump).max(axis=0) * duration
+
+    for ours, theirs in zip(traits(*tuned), traits(*plain), strict=True):
+        assert stats.ks_2samp(ours, theirs).pvalue > 1e-3
+    assert 0.999 * distance < np.linalg.norm(plain[0], axis=0).max() <= distance
+
+
 def test_steps_that_share_a_word_are_independent():
     # Two multiples of a word lie on a lattice, whose worst gap is set by the partial quotients.
     for multiplier in law._MULTIPLIERS.view(np.uint32)[1:, 0].tolist():
@@ -73,7 +88,7 @@ def test_steps_that_share_a_word_are_independent():
             a, b = b, a % b
         assert a == 1  # So each multiple is exactly uniform.
     n = 8 * law._APART
-    angle, inverse, _ = law._draw(np.random.SFC64(0), 40 * n, 40 * n)
+    angle, inverse = law._draw(np.random.SFC64(0), 40 * n, 40 * n)
     for uniform in (angle / (2 * np.pi) + 0.5, 1 / inverse):
         first, *others = uniform.reshape(-1, 8, law._APART).swapaxes(0, 1).reshape(8, -1)
         for other in others:

@@ -11,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import heatwalk as hw
+from heatwalk.geometry.sampling import witness
+from heatwalk.shapes.domain import geometry_of
 from tests.helpers import SAMPLES, box_arrays, needs_samples
 
 VERTICES, TRIANGLES = box_arrays([0, 0, 0], [2, 1, 1])
@@ -213,7 +215,7 @@ def test_files_from_other_projects():
         assert hw.Mesh.load(SAMPLES / name).distance(x) == pytest.approx(-depth, abs=1.5e-3)
     for name in ("multibody.stl", "HalfDonut.stl"):
         mesh = hw.Mesh.load(SAMPLES / name)
-        assert mesh.distance(mesh._witness) < 0 < mesh.distance(mesh.bounds[1] + 1)
+        assert mesh.distance(witness(geometry_of(mesh))) < 0 < mesh.distance(mesh.bounds[1] + 1)
     with pytest.raises(ValueError, match=r"teapot.*64 open edges"):
         hw.Mesh.load(SAMPLES / "teapot.stl")
 

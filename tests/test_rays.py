@@ -8,9 +8,11 @@ import pytest
 from hypothesis import assume, given
 
 import heatwalk as hw
-from heatwalk.domains.mesh.skin import Tree
 from heatwalk.engine.bounce import Bouncer
-from heatwalk.engine.population import Walkers
+from heatwalk.engine.population import Layout, Walkers
+from heatwalk.physics.problem import equation_of
+from heatwalk.shapes.domain import geometry_of
+from heatwalk.shapes.mesh.tree import Tree
 from tests.helpers import SAMPLES, box_mesh, needs_samples, score
 from tests.test_domains import SHAPES, around, primitives
 
@@ -20,7 +22,7 @@ def check_rays(domain, n=300):
     x = around(domain, n)
     x = np.asfortranarray(x[np.abs(domain.distance(x)) > 1e-4 * size])
     jump = np.asfortranarray(np.random.default_rng(1).normal(0, size / 3, x.shape))
-    inside, share, patch = domain._cross(x, jump)
+    inside, share, patch = geometry_of(domain).cross(x, jump)
     assert np.array_equal(inside, domain.distance(x) < 0)
     # Up to the crossing a ray keeps to its side.
     before = np.linspace(0, 0.999, 60)[:, None] * np.minimum(share, 1)
@@ -30,7 +32,7 @@ def check_rays(domain, n=300):
     met = np.flatnonzero(share <= 1)
     point = np.asfortranarray(x[met] + share[met, None] * jump[met])
     assert np.abs(domain.distance(point)).max(initial=0) < 1e-6 * size
-    normal, face = domain._touch(point, patch[met])
+    normal, face = geometry_of(domain).touch(point, patch[met])
     assert np.array_equal(np.sum(normal * jump[met], axis=1) > 0, inside[met])
     nearest = domain.closest(point)
     assert np.count_nonzero(face != nearest.face) <= 1
@@ -66,10 +68,10 @@ def crowd(domain, n, rng):
 def fly(problem, x, length, rng):
     """Return walkers after one jump of this length from each point."""
     heading = rng.standard_normal(x.T.shape)
-    walkers = Walkers.blank(problem.domain.dim, len(x), 1, True)
-    walkers.x[:], walkers.lag[:] = x.T, 1
+    walkers = Walkers.blank(Layout(problem.domain.dim, bouncing=True, totals=1), len(x))
+    walkers.x[:], walkers.duration[:] = x.T, 1
     walkers.flight[:] = length * heading / np.linalg.norm(heading, axis=0)
-    Bouncer(problem, rng, None, whole=True).finish(walkers)
+    Bouncer(equation_of(problem), rng, None, whole=True).finish(walkers)
     return walkers
 
 

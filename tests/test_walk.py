@@ -10,6 +10,7 @@ from heatwalk.analysis import bias_against_epsilon, fit_line, steps_against_epsi
 from heatwalk.engine import loop, outcome
 from heatwalk.engine.motion import Motion
 from heatwalk.estimate.request import Request
+from heatwalk.physics.problem import equation_of
 from tests.helpers import CENTER, Disc, score
 
 CUBE = hw.Hypercube(3)
@@ -204,12 +205,14 @@ def test_a_small_block_counts_every_walk_and_step_once(monkeypatch):
 
 
 def test_the_order_of_the_walks_changes_none_of_them():
-    request = Request(hw.paper.half_ball(2), [0.5, 0], np.linspace(0.01, 0.2, 40), None, "raise")
+    request = Request(
+        equation_of(hw.paper.half_ball(2)), [0.5, 0], np.linspace(0.01, 0.2, 40), None, "raise"
+    )
 
     def walks(any_order):
-        motion = Motion(request.problem, request.plan(1), np.random.SFC64(0))
+        motion = Motion(request.scene, request.plan(1), np.random.SFC64(0))
         asked = motion, request.starts, np.array([1e-4]), np.array([12_000]), int
-        batches = list(outcome.run(*asked, any_order=any_order))
+        batches = list(outcome.walk_from(*asked, any_order=any_order))
         assert len(batches) > 1
         return np.hstack([np.vstack([b.values(), b.steps, b.ends.walk]) for b in batches])
 

@@ -17,8 +17,9 @@ import trimesh
 from distributed import Client, LocalCluster
 
 import heatwalk as hw
-from heatwalk.domains.mesh import skin
-from heatwalk.estimate import progress, remote, run
+from heatwalk.estimate import run
+from heatwalk.shapes.mesh import tree
+from heatwalk.work import progress, remote
 from tests.helpers import CENTER
 
 HALF = hw.paper.half_ball(2)
@@ -117,8 +118,8 @@ def test_a_mesh_travels_once_and_only_sums_return(monkeypatch):
     ball = trimesh.creation.icosphere(4)
     problem = hw.Problem(hw.Mesh(ball.vertices, ball.faces), boundary=0, initial="x")
     problem.domain.distance(CENTER)
-    trees, build = [], skin.Tree.__init__
-    monkeypatch.setattr(skin.Tree, "__init__", lambda *a: trees.append(build(*a)))
+    trees, build = [], tree.Tree.__init__
+    monkeypatch.setattr(tree.Tree, "__init__", lambda *a: trees.append(build(*a)))
     monkeypatch.setattr(run, "most_walks", lambda *_: 100)
     monkeypatch.setattr(remote, "_unpacked", type(remote._unpacked)())
     courier = Courier()

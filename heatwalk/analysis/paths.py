@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatwalk._checks import Array
 from heatwalk.analysis.plots import COLORS, axes
-from heatwalk.domains.primitives import axis_name
 from heatwalk.engine.law import size_per_area
 from heatwalk.estimate.walks import Walks
+from heatwalk.support.arrays import Array
+from heatwalk.support.messages import axis_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,20 +4,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatwalk._checks import Array, count, number
-from heatwalk.analysis.plots import axes, style
-from heatwalk.domains.base import Domain, check_domain
-from heatwalk.domains.primitives import axis_name
-from heatwalk.domains.project import probe_length
-from heatwalk.estimate.chunks import check_memory
+from heatwalk.analysis.plots import COLORS, axes, style
+from heatwalk.shapes.domain import Domain, geometry_of
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import count, number
+from heatwalk.support.messages import axis_name
+from heatwalk.work.machine import check_memory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_MOST_OBLONG = 8  # A thin shape still gets this fraction of the resolution across.
+_BYTES_PER_COORDINATE = 24.0
+_MOST_HELD, _MOST_IN_LEGEND = 4, 22
+_BAND = 0.1  # A line is drawn as a band of this share of its length.
+_MARGIN, _LINE_WIDTHS = 0.03, (2.5, 1.0)
+
+
 def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
     """Return the axes that run in a slice, and one point of it."""
-    dim, (lo, hi) = check_domain(domain).dim, domain._lo_hi
+    lo, hi = geometry_of(domain).box
+    dim = domain.dim
     index = {f"x{i}": i for i in range(dim)} | {axis_name(i): i for i in range(dim)}
     origin = (lo + hi) / 2
     for name, value in at.items():
@@ -35,11 +43,13 @@ def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
 
 
 def _grid(domain: Domain, free: list[int], origin: Array, resolution: int, pad: int = 0) -> Array:
-    lo, hi = (corner[free] for corner in domain._lo_hi)
+    lo, hi = (corner[free] for corner in geometry_of(domain).box)
     cells = np.maximum(
-        count(resolution, "resolution") * (hi - lo) / np.max(hi - lo), resolution / 8
+        count(resolution, "resolution") * (hi - lo) / np.max(hi - lo), resolution / _MOST_OBLONG
     )
-    check_memory(np.prod(cells) * 24.0 * domain.dim, "this grid", "lower resolution")
+    check_memory(
+        np.prod(cells) * _BYTES_PER_COORDINATE * domain.dim, "this grid", "lower resolution"
+    )
     lines = [
         a + (b - a) * (np.arange(-pad, m + pad) + 0.5) / m
         for a, b, m in zip(lo, hi, np.maximum(cells.round(), 2), strict=True)
@@ -72,7 +82,7 @@ def slice_grid(domain: Domain, resolution: int = 50, **at: float) -> Array:
 def held(origin: Array, free: list[int]) -> str:
     """Describe the coordinates that a slice holds."""
     names = [f"{axis_name(i)} = {v:.4g}" for i, v in enumerate(origin) if i not in free]
-    return ", ".join(names if len(names) <= 4 else [*names[:3], "..."])
+    return ", ".join(names if len(names) <= _MOST_HELD else [*names[: _MOST_HELD - 1], "..."])
 
 
 def plot_domain(
@@ -87,27 +97,28 @@ def plot_domain(
     if len(free) == 1:  # A line is drawn as a band.
         grid = np.stack([grid, grid])
     # The shift keeps a slice that lies in a face from being all wall.
-    value = domain._bound(np.asfortranarray(grid.reshape(-1, domain.dim))) - probe_length(domain)
+    geometry = geometry_of(domain)
+    value = geometry.bound(np.asfortranarray(grid.reshape(-1, domain.dim))) - geometry.probe_length
     if value.min() >= 0:
         raise ValueError(f"the slice at {held(origin, free)} misses the shape; place it elsewhere")
     ax, value = axes(ax), value.reshape(grid.shape[:2])
     across = grid[0, :, free[0]]
-    up = grid[:, 0, free[1]] if len(free) == 2 else np.ptp(across) * np.array([0, 0.1])
+    up = grid[:, 0, free[1]] if len(free) == 2 else np.ptp(across) * np.array([0, _BAND])
     ax.contourf(across, up, value, [value.min(), 0], colors=["0.92"])
     lines = [np.asarray(line) for line in contour_generator(across, up, value).lines(0)]
     segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
     middles = np.tile(origin, (len(segments), 1))
     middles[:, free] = segments.mean(axis=1)[:, : len(free)]
-    face = domain._nearest(np.asfortranarray(middles)).face
+    face = geometry.nearest(np.asfortranarray(middles)).face
     for i, each in enumerate(np.unique(face)):
         drawn = LineCollection(list(segments[face == each]), colors=style(i)[0], capstyle="round")
         # Beyond seven faces the colours repeat, in thinner lines.
-        drawn.set(label=domain.faces[each], linewidth=(2.5, 1.0)[i // 7 % 2])
+        drawn.set(label=domain.faces[each], linewidth=_LINE_WIDTHS[i // len(COLORS) % 2])
         ax.add_collection(drawn)
-    if len(ax.collections) <= 22:
+    if len(ax.collections) <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
     ax.use_sticky_edges = False
-    ax.margins(0.03)
+    ax.margins(_MARGIN)
     ax.set(xlabel=axis_name(free[0]), aspect="equal", title=held(origin, free))
     if len(free) == 2:
         ax.set_ylabel(axis_name(free[1]))

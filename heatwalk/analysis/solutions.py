@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatwalk._checks import Array, norm, show
 from heatwalk.analysis.plots import axes, plot_curve, style
 from heatwalk.analysis.shapes import held
 from heatwalk.analysis.studies import Curve
-from heatwalk.domains.primitives import axis_name
 from heatwalk.estimate.solution import Solution
+from heatwalk.support.arrays import Array, norm
+from heatwalk.support.messages import axis_name, show
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

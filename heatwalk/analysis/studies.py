@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import Array, count, finite, floats, norm, points, vector
-from heatwalk.domains.base import Domain
 from heatwalk.engine.rules import PaperRule
 from heatwalk.estimate.solve import solve
 from heatwalk.estimate.walks import Walks, walk
-from heatwalk.problem import Problem
+from heatwalk.physics.problem import Problem
+from heatwalk.shapes.domain import Domain
+from heatwalk.support.arrays import Array, norm
+from heatwalk.support.checks import count, finite, floats, points, vector
 
 
 class Curve(NamedTuple):

@@ -4,15 +4,16 @@ Within a heat ball, a walker that has not left by the time s is at X + √(2κs)
 that drives the step. So steps need not heed the clock, and one walk serves every time.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk._checks import Array, ranges
 from heatwalk.engine.law import bearing
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
+from heatwalk.support.arrays import Array, ranges
 
 
 class Landings(NamedTuple):
@@ -23,61 +24,75 @@ class Landings(NamedTuple):
     place: Array  # which walk of the batch
 
 
-class Crossings:
+class _Note(NamedTuple):
+    """Some steps within which wanted times fell. The last axis of each array runs over steps."""
+
+    walkers: Walkers  # before the step
+    path: Array  # (d, n): the step's `bearing`
+    first: Array  # the first of the times that it passes
+    passed: Array  # and how many it passes
+    totals: Array  # for each of those times, end to end; empty if one total serves all
+
+
+class Passages:
     """The steps within which wanted times fell."""
 
     def __init__(self, motion: Motion) -> None:
         self.motion = motion
-        self.notes: list[tuple[Array, ...]] = []
+        self.notes: list[_Note] = []
 
     def note(self, walkers: Walkers, jump: Array, duration: Array) -> None:
-        """Keep the walkers about to pass a wanted time, and doom those that pass the last."""
+        """Keep the walkers about to pass a wanted time, and retire those that pass the last."""
         index = (walkers.elapsed + duration >= walkers.deadline).nonzero()[0]
         if len(index) == 0:
             return
-        times, duration = self.motion.times, duration.take(index)
-        state = walkers.state[: len(walkers.state) - max(len(walkers.total) - 1, 0)]
-        # `take` would first copy a state that has shrunk, as it is not contiguous.
-        kept = state.take(index, axis=1) if state.flags.c_contiguous else state[:, index]
-        first, passed, totals = np.zeros_like(index), np.ones_like(index), np.empty(0)
-        if times is None:
-            walkers.shell[index] = np.inf
-        else:
-            first = np.searchsorted(times, walkers.deadline.take(index))
-            passed = np.searchsorted(times, kept[walkers.dim] + duration, "right")
-            walkers.deadline[index] = times.take(passed, mode="clip")
-            walkers.shell[index[passed == len(times)]] = np.inf
-        length = passed - first
-        if len(walkers.total) > 1:  # Each time has its own, and only those passed are kept.
-            totals = walkers.total[ranges(first, length), np.repeat(index, length)]
+        before, duration = walkers.take_with_one_total(index), duration.take(index)
+        first, count = self._pass_times(walkers, index, before.elapsed + duration)
+        totals = np.empty(0)
+        if len(walkers.total) > 1:
+            totals = walkers.total[ranges(first, count), np.repeat(index, count)]
         path = bearing(self.motion.rng, jump.take(index, axis=1), duration)
-        self.notes.append((kept, path.astype(np.float32), first, length, totals))
+        self.notes.append(_Note(before, path.astype(np.float32), first, count, totals))
+
+    def _pass_times(self, walkers: Walkers, index: Array, age: Array) -> tuple[Array, Array]:
+        """Move on the deadlines of some walkers; return the first time passed, and how many."""
+        times = self.motion.times
+        if times is None:
+            walkers.retire(index)
+            return np.zeros_like(index), np.ones_like(index)
+        first = np.searchsorted(times, walkers.deadline.take(index))
+        following = np.searchsorted(times, age, "right")
+        walkers.deadline[index] = times.take(following, mode="clip")
+        walkers.retire(index[following == len(times)])
+        return first, following - first
 
     def by_block(self, place: Array, size: int) -> Iterator[Landings | None]:
         """Yield the landings of the walks whose `place` is 0 to size, size to 2·size, and so on."""
-        blocks = -(-len(place) // size)
+        blocks = math.ceil(len(place) / size)
         if not self.notes:
             yield from [None] * blocks
             return
-        columns = zip(*self.notes, strict=True)
-        state, path, first, length, totals = (np.concatenate(a, axis=-1) for a in columns)
+        walkers, *arrays = zip(*self.notes, strict=True)
+        steps = _Note(Walkers.join(walkers), *(np.concatenate(a, axis=-1) for a in arrays))
+        del walkers, arrays
         self.notes.clear()
-        steps = Walkers(np.ascontiguousarray(state), len(path), self.motion.bouncer is not None)
-        offset = np.cumsum(length) - length
-        place = place.take(steps.walk)
+        first_total = np.cumsum(steps.passed) - steps.passed
+        place = place.take(steps.walkers.walk)
+        # Small integers sort in linear time.
         block = (place // size).astype(np.min_scalar_type(blocks))
         order = np.argsort(block, kind="stable")
         edges = np.cumsum(np.bincount(block, minlength=blocks))[:-1]
         for number, index in enumerate(np.split(order, edges)):
-            each = np.repeat(index, length[index])
-            walkers, column = steps.take(each), ranges(first[index], length[index])
-            if len(totals):
-                walkers.total[0] = totals[ranges(offset[index], length[index])]
-            if len(index):
-                self._land(walkers, path.take(each, axis=1), column)
-            yield (
-                Landings(walkers, column, place.take(each) - number * size) if len(index) else None
-            )
+            if len(index) == 0:
+                yield None
+                continue
+            count = steps.passed[index]
+            each = np.repeat(index, count)
+            landed, column = steps.walkers.take(each), ranges(steps.first[index], count)
+            if len(steps.totals):
+                landed.total[0] = steps.totals[ranges(first_total[index], count)]
+            self._land(landed, steps.path.take(each, axis=1), column)
+            yield Landings(landed, column, place.take(each) - number * size)
 
     def _land(self, walkers: Walkers, path: Array, column: Array) -> None:
         motion = self.motion

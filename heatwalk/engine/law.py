@@ -1,5 +1,7 @@
 """The law of one step.
 
+`plain_step` is the formula. The rest draws the same law as fast as NumPy can.
+
 Draws are float32, where NumPy's log, exp, sin and cos run several times faster. They only scale
 a step, so their round-off is relative to the step and does not pile up in positions or times.
 """
@@ -10,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk._checks import Array
+from heatwalk.support.arrays import TINY, Array
 
 _F32 = np.float32
-_NEGATIVE_ODD = np.int32(-(2**31) + 1)
+_HALF_RANGE = 2**31  # of an int32
+_NEGATIVE_ODD = np.int32(-_HALF_RANGE + 1)
 # Over 2³², no power of this up to the seventh has a partial quotient above 13. So any two of the
 # multiples of a word fill the square as an even lattice of 2³² points.
 _MULTIPLIERS = np.array([[pow(2702839877, j, 2**32)] for j in range(8)], np.uint32).view(np.int32)
@@ -21,6 +24,7 @@ _MULTIPLIERS = np.array([[pow(2702839877, j, 2**32)] for j in range(8)], np.uint
 # they seldom fall to one walker; and if they do, all eight still make an even lattice.
 _APART = 4099
 _TINY = _F32(1e-30)
+_MOST_ROUNDS_AHEAD = 32  # Speed only: the rounds of a small population that one draw supplies.
 
 
 class Step(NamedTuple):
@@ -34,6 +38,22 @@ class Step(NamedTuple):
 def size_per_area(dim: int) -> float:
     """Return e/2d: the largest heat ball within a radius δ has the size α = δ²·e/2d."""
     return math.e / (2 * dim)
+
+
+def plain_step(
+    rng: np.random.Generator, dim: int, distance: Array, diffusivity: float
+) -> tuple[Array, Array]:
+    """Return the jumps (d, n) and the durations (n,) of the paper's step, as it is written.
+
+    `distance`, of shape (n,), is each walker's distance δ to the wall.
+    """
+    alpha = math.e * distance**2 / (2 * dim * diffusivity)  # how long the heat ball lasts
+    energy = rng.gamma(dim / 2 + 1, size=len(distance))
+    share = np.exp(-2 * energy / dim)  # the paper's R
+    psi = np.sqrt(-dim / 2 * share * np.log(share))
+    direction = rng.standard_normal((dim, len(distance)))
+    direction /= np.linalg.norm(direction, axis=0)
+    return 2 * np.sqrt(diffusivity * alpha) * psi * direction, alpha * share
 
 
 def _integers(bits: np.random.BitGenerator, count: int) -> Array:
@@ -52,34 +72,46 @@ def _integers(bits: np.random.BitGenerator, count: int) -> Array:
     return multiples.reshape(-1)[:count]
 
 
-def _draw(bits: np.random.BitGenerator, angles: int, more: int) -> tuple[Array, ...]:
-    """Return uniform angles, `more` numbers 1/U for uniform U, and spare room for as many."""
+def _draw(bits: np.random.BitGenerator, angles: int, more: int) -> tuple[Array, Array]:
+    """Return some uniform angles in (−π, π), and `more` numbers 1/U for uniform U."""
     integers = _integers(bits, angles + more)
     integers[angles:] |= _NEGATIVE_ODD  # Never zero.
     numbers = integers.astype(_F32)
     angle, inverse = numbers[:angles], numbers[angles:]
-    angle *= _F32(math.pi / 2**31)
-    return angle, np.divide(_F32(-(2**31)), inverse, out=inverse), integers.view(_F32)
+    angle *= _F32(math.pi / _HALF_RANGE)
+    np.divide(_F32(-_HALF_RANGE), inverse, out=inverse)
+    return angle, inverse
+
+
+def _put_on_circle(angle: Array, out: Array) -> None:
+    np.cos(angle, out=out[0])
+    np.sin(angle, out=out[1])
+
+
+def _put_normals(angle: Array, exponential: Array, out: Array) -> None:
+    """Fill the two rows of `out` with normals of variance ½, after Box and Muller."""
+    _put_on_circle(angle, out)
+    out *= np.sqrt(exponential)
 
 
 def _heading_in_space(bits: np.random.BitGenerator, n: int) -> tuple[Array, None, Array]:
     """Return what `_heading` does in three dimensions, where a direction has a uniform z."""
-    half = (n + 1) // 2
-    angle, inverse, room = _draw(bits, 2 * n + half, 2 * n + half)
-    heading = room[: 3 * n].reshape(3, n)
-    np.cos(angle[:n], out=heading[0])
-    np.sin(angle[:n], out=heading[1])
-    z = np.multiply(angle[n : 2 * n], _F32(1 / math.pi), out=heading[2])
-    ring = np.square(z, out=angle[:n])
-    heading[:2] *= np.sqrt(np.subtract(_F32(1), ring, out=ring), out=ring)
-    # Gamma(5/2) is two exponentials and half a squared normal; two walkers split a third for that.
-    inverse[n : 2 * n] *= inverse[:n]
-    logs = np.log(inverse[n:], out=inverse[n:])
-    energy, whole, share = logs[:n], logs[n:], angle[2 * n :]
-    np.square(np.cos(share, out=share), out=share)
-    share *= whole
-    energy[:half] += share
-    energy[half:] += np.subtract(whole, share, out=whole)[: n - half]
+    pairs = (n + 1) // 2
+    angle, inverse = _draw(bits, 2 * n + pairs, 2 * n + pairs)
+    longitude, height, split = angle[:n], angle[n : 2 * n], angle[2 * n :]
+
+    heading = np.empty((3, n), _F32)
+    _put_on_circle(longitude, heading)
+    np.multiply(height, _F32(1 / math.pi), out=heading[2])
+    heading[:2] *= np.sqrt(_F32(1) - np.square(heading[2]))
+
+    # Gamma(5/2) is two exponentials and half a squared normal. Two walkers get the latter by
+    # splitting one more exponential, as cos² to sin².
+    energy = np.log(inverse[:n] * inverse[n : 2 * n])
+    common = np.log(inverse[2 * n :])
+    first_part = np.square(np.cos(split)) * common
+    energy[:pairs] += first_part
+    energy[pairs:] += (common - first_part)[: n - pairs]
     return heading, None, energy
 
 
@@ -90,42 +122,46 @@ def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Arr
     """
     if dim == 3:
         return _heading_in_space(bits, n)
-    whole, odd = divmod(dim, 2)
-    # In odd dimensions two walkers share the pair of normals that gives their last coordinate.
-    own = whole * n
-    pairs = own + odd * ((n + 1) // 2)
-    angle, inverse, room = _draw(bits, pairs, pairs + n)
-    heading = room[: dim * n].reshape(dim, n)
+    # Normals come in pairs. In odd dimensions two walkers share one for their last coordinate.
+    own = dim // 2 * n
+    pairs = own + dim % 2 * ((n + 1) // 2)
+    angle, inverse = _draw(bits, pairs, pairs + n)
     exponential = np.log(inverse, out=inverse)
-    for part in (slice(0, own), slice(own, pairs))[not whole : 1 + odd]:  # Box and Muller.
-        both = room[2 * part.start : 2 * part.stop].reshape(2, -1)
-        np.cos(angle[part], out=both[0])
-        np.sin(angle[part], out=both[1])
-        both *= np.sqrt(exponential[part], out=angle[part])
+    normals = np.empty(2 * pairs, _F32)
+    if own:
+        _put_normals(angle[:own], exponential[:own], normals[: 2 * own].reshape(2, -1))
+    if dim % 2:
+        _put_normals(angle[own:], exponential[own:pairs], normals[2 * own :].reshape(2, -1))
+    heading = normals[: dim * n].reshape(dim, n)
+
     # The squares of a pair add up to its exponential. The sum starts above zero, as Z can be zero.
-    square = np.add.reduce(exponential[:own].reshape(whole, n), initial=_TINY)
-    if odd:
+    square = np.add.reduce(exponential[:own].reshape(dim // 2, n), initial=_TINY)
+    if dim % 2:
         square += np.square(heading[-1])
-    energy = np.add(exponential[pairs:], square, out=exponential[pairs:])
+    energy = exponential[pairs:] + square
     if dim < 3:  # Here |Z| can be so small that dividing the energy by its square would overflow.
-        return np.divide(heading, np.sqrt(square), out=heading), None, energy
+        return heading / np.sqrt(square), None, energy
     return heading, square, energy
+
+
+def _heat_ball_in_plane(bits: np.random.BitGenerator, n: int) -> Step:
+    """An angle is a direction already, and R is a product of two uniforms."""
+    angle, inverse = _draw(bits, n, 2 * n)
+    heading = np.empty((2, n), _F32)
+    _put_on_circle(angle, heading)
+    inverse_share = inverse[:n] * inverse[n:]
+    return Step(heading, np.log(inverse_share), 1 / inverse_share)
 
 
 def heat_ball(bits: np.random.BitGenerator, dim: int, n: int) -> Step:
     """Draw the paper's step: with E of the law Gamma(d/2 + 1), R = exp(−2E/d) has its law."""
-    if dim == 2:  # An angle is a direction already, and R is a product of two uniforms.
-        angle, inverse, room = _draw(bits, n, 2 * n)
-        heading, product = room[: 2 * n].reshape(2, n), inverse[:n]
-        np.cos(angle, out=heading[0])
-        np.sin(angle, out=heading[1])
-        product *= inverse[n:]
-        return Step(heading, np.log(product, out=angle), np.divide(1, product, out=product))
+    if dim == 2:
+        return _heat_ball_in_plane(bits, n)
     heading, square, energy = _heading(bits, dim, n)
-    share = energy * _F32(-2 / dim)
+    share = np.exp(energy * _F32(-2 / dim))
     if square is not None:
         energy /= square
-    return Step(heading, energy, np.exp(share, out=share))
+    return Step(heading, energy, share)
 
 
 def sphere(bits: np.random.BitGenerator, dim: int, n: int, beta: float) -> Step:
@@ -156,7 +192,7 @@ def bearing(rng: np.random.Generator, jump: Array, duration: Array) -> Array:
     |Z|²/2E has the law of U^(2/d), so that need only be drawn for the few walkers that ask.
     """
     share = rng.random(len(duration)) ** (1 / len(jump))
-    scaled: Array = jump * (share / np.sqrt(duration.astype(np.float64) + 1e-300))
+    scaled: Array = jump * (share / np.sqrt(duration.astype(np.float64) + TINY))
     return scaled
 
 
@@ -170,7 +206,9 @@ class Supply:
     def take(self, n: int) -> Step:
         """Return n steps that have not been handed out before."""
         if self.used + n > len(self.stock.share):
-            self.stock, self.used = self.draw(n * max(1, min(self.bulk // n, 32))), 0
-        (heading, energy, share), part = self.stock, slice(self.used, self.used + n)
+            rounds = max(1, min(self.bulk // n, _MOST_ROUNDS_AHEAD))
+            self.stock, self.used = self.draw(n * rounds), 0
+        heading, energy, share = self.stock
+        part = slice(self.used, self.used + n)
         self.used += n
         return Step(heading[:, part], energy[part], share[part])

@@ -5,14 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
-from heatwalk._checks import Array, norm, pick
-from heatwalk.domains.base import Closest
 from heatwalk.engine.landing import Landings
 from heatwalk.engine.loop import advance
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.reach import fixed_wall
-from heatwalk.engine.starts import Starts, false_wall
+from heatwalk.engine.starts import Starts
+from heatwalk.engine.vetting import false_wall
+from heatwalk.geometry.contract import Closest
+from heatwalk.support.arrays import Array, norm, pick
+
+_SHELL_SLACK = 1e-9  # Round-off must not put a walk that stopped in the shell outside it.
+# Of so many walks that a wall stopped, a few may be this many shells, and this share of the size,
+# from any true wall. If more are, the distance vanishes where there is none.
+_CHECKED, _FEW, _FAR_SHELLS, _FAR_SHARE = 1000, 0.002, 300, 1e-3
+# Speed only: the walks, their values and their coordinates that a batch holds at most.
+_LEAST_WALKS, _MOST_WALKS, _MOST_VALUES, _MOST_COORDINATES = 16, 60_000, 200_000, 400_000
 
 
 class Outcome:
@@ -22,8 +30,9 @@ class Outcome:
     ----------
     origin, steps : ndarray, shape (n,)
         Each walk's start, and its number of steps.
-    wall : ndarray
-        The indices of the walks that a fixed wall stopped.
+    at_wall, at_time_zero : ndarray
+        The indices of the walks that a fixed wall stopped, and of those whose time ran out
+        without a landing. All others are retired.
     """
 
     def __init__(
@@ -34,82 +43,89 @@ class Outcome:
         steps: Array,
         landings: Landings | None,
     ) -> None:
-        self.motion, self.origin, self.ends, self.steps = motion, origin, ends, steps
-        self.landings = landings
-        problem = motion.problem
-        # Those that passed the last time, or lost at roulette, have nothing more to say.
-        waiting = ends.shell < np.inf
-        by_wall = waiting
-        # Under a rule that lands, only the wall stops a walker that has time left.
-        timed_out = (ends.deadline == 0) | (not motion.rule._lands)
-        if timed_out.any():
-            near = problem.domain._bound(ends.x.T) >= -ends.shell * (1 + 1e-9)
-            by_wall = waiting & (near | ~timed_out)
-        self.wall = np.flatnonzero(by_wall)
-        if (some := self.wall[:: len(self.wall) // 1000 + 1]).size:
-            self._check_wall(some)
-        if not problem._fixed.all() and timed_out.any():  # At t = 0 any wall may be near.
-            self.wall = self.wall[problem._fixed[self._read_at(self.wall).face]]
-        # These ran out of time without landing: at t = 0, or by the paper's second case.
-        waiting[self.wall] = False
-        self.idle = np.flatnonzero(waiting)
+        self.motion, self.equation = motion, motion.equation
+        self.origin, self.ends, self.steps, self.landings = origin, ends, steps, landings
+        self.at_wall = self._stopped_by_wall()
+        out_of_time = ends.in_service
+        out_of_time[self.at_wall] = False
+        self.at_time_zero = np.flatnonzero(out_of_time)
+
+    def _stopped_by_wall(self) -> Array:
+        ends, boundary = self.ends, self.equation.boundary
+        # Under a rule that lands, only a wall halts a walker that has time left.
+        in_doubt = (ends.deadline == 0) | (not self.motion.stepper.lands)
+        by_wall = ends.in_service
+        if in_doubt.any():
+            depth = -self.equation.geometry.bound(ends.x.T)
+            by_wall &= ~in_doubt | (depth <= ends.shell * (1 + _SHELL_SLACK))
+        index = np.flatnonzero(by_wall)
+        if len(index):
+            self._check_wall(index[:: len(index) // _CHECKED + 1])
+        if boundary.bounces and in_doubt.any():  # At t = 0 the wall nearby may be of any kind.
+            index = index[boundary.fixed[self._read_at(index).face]]
+        return index
 
     def _read_at(self, index: Array) -> Closest:
-        stop, rule = pick(self.ends.x.T, index), self.motion.rule
-        wall = fixed_wall(self.motion.problem, stop, self.ends.shell[index])
-        return wall if rule._projects else wall._replace(point=stop)
+        stop = pick(self.ends.x.T, index)
+        closest = fixed_wall(self.equation, stop, self.ends.shell[index])
+        return closest if self.motion.stepper.projects else closest._replace(point=stop)
 
     @cached_property
     def hits(self) -> Closest:
-        """Where the walks in `wall` read their data, and on which face."""
-        return self._read_at(self.wall)
+        """Where the walks `at_wall` read their data, and on which face."""
+        return self._read_at(self.at_wall)
 
     def _check_wall(self, index: Array) -> None:
         stop = pick(self.ends.x.T, index)
-        slack = 300 * self.ends.shell[index] + 1e-3 * self.motion.problem.domain._diagonal
+        slack = _FAR_SHELLS * self.ends.shell[index] + _FAR_SHARE * self.equation.geometry.diagonal
         far = norm(stop - self._read_at(index).point) > slack
-        if np.count_nonzero(far) > 0.002 * len(index):
+        if np.count_nonzero(far) > _FEW * len(index):
             raise false_wall(stop[far][0])
 
     def values(self) -> Array:
         """Return the paper's Z, of shape (times, n)."""
-        problem, ends, times = self.motion.problem, self.ends, self.motion.times
-        values = np.zeros((1, ends.size))
-        only = problem._walls[0].temperature if len(problem._walls) == 1 else None
-        if only and only.constant is not None:
-            values += only.constant
-        elif len(self.wall):
-            wanted = ends.deadline[None, self.wall] if times is None else times[:, None]
-            if not any(wall.temperature and wall.temperature.timed for wall in problem._walls):
-                wanted = wanted[-1:]
-            left = wanted - ends.elapsed[self.wall]
-            # Earlier times have landings, but data may be undefined below zero.
-            np.copyto(left[:-1], left[-1], where=left[:-1] < 0)
-            np.maximum(left[-1], 0, out=left[-1])
-            slot = np.zeros(ends.size, np.intp)
-            slot[self.wall] = np.arange(len(self.wall))
-            values = problem._temperature(left, self.hits.point, self.hits.face).take(slot, axis=1)
-        values[:, self.idle] = problem._initial_at(pick(ends.x.T, self.idle))
+        ends = self.ends
+        values = self._wall_values()
+        values[:, self.at_time_zero] = self.equation.initial_at(pick(ends.x.T, self.at_time_zero))
         if ends.weighted:
             values = values * ends.weight + ends.total
         if len(values) < self.motion.columns:
             values = np.repeat(values, self.motion.columns, axis=0)
         if self.landings:
             walkers, column, place = self.landings
-            initial = problem._initial_at(walkers.x.T)
+            landed = self.equation.initial_at(walkers.x.T)
             if walkers.weighted:
-                initial = initial * walkers.weight + walkers.total[0]
-            values.reshape(-1)[column * ends.size + place] = initial
+                landed = landed * walkers.weight + walkers.total[0]
+            values.reshape(-1)[column * ends.size + place] = landed
         return values
+
+    def _wall_values(self) -> Array:
+        """Return what the walks `at_wall` read, as (1, n) or (times, n). Others get any number."""
+        ends, times, boundary = self.ends, self.motion.times, self.equation.boundary
+        only = boundary.conditions[0].temperature if len(boundary.conditions) == 1 else None
+        if only and only.constant is not None:
+            return np.full((1, ends.size), only.constant)
+        if len(self.at_wall) == 0:
+            return np.zeros((1, ends.size))
+        wanted = ends.deadline[None, self.at_wall] if times is None else times[:, None]
+        if not boundary.is_timed("temperature"):
+            wanted = wanted[-1:]
+        left = wanted - ends.elapsed[self.at_wall]
+        # Earlier times have landings, but data may be undefined below zero.
+        np.copyto(left[:-1], left[-1], where=left[:-1] < 0)
+        np.maximum(left[-1], 0, out=left[-1])
+        slot = np.zeros(ends.size, np.intp)
+        slot[self.at_wall] = np.arange(len(self.at_wall))
+        return boundary.temperature(left, self.hits.point, self.hits.face).take(slot, axis=1)
 
     def stops(self) -> tuple[Array, Array]:
         """Return for each time where each walk stopped, (d, times, n), and after how long."""
         x = self.ends.x.copy()
         for row, values in zip(x, self.hits.point.T, strict=True):
-            row[self.wall] = values
+            row[self.at_wall] = values
         x = np.repeat(x[:, None], self.motion.columns, axis=1)
         elapsed = np.repeat(self.ends.elapsed[None], self.motion.columns, axis=0)
-        elapsed[:, self.idle] = self.ends.deadline[self.idle]
+        elapsed[:, self.at_time_zero] = self.ends.deadline[self.at_time_zero]
         if self.landings:
             walkers, column, place = self.landings
             entry = column * self.ends.size + place
@@ -118,7 +134,7 @@ class Outcome:
         return x, elapsed
 
 
-def run(
+def walk_from(
     motion: Motion,
     starts: Starts,
     shell: Array,
@@ -134,18 +150,19 @@ def run(
     saves sorting them, but then only all of them together are a fair sample.
     """
     origin = np.repeat(np.arange(len(counts)), counts) if len(counts) > 1 else np.zeros(counts, int)
-    ends, steps, crossings = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
-    numbers, as_stopped = np.arange(len(origin)), any_order and len(counts) == 1
-    column = np.empty_like(numbers)
-    column[ends.walk] = numbers
-    size = max(16, min(60_000, 200_000 // motion.columns, 400_000 // ends.dim))
-    for first, landings in zip(
-        range(0, len(origin), size),
-        crossings.by_block(column if as_stopped else numbers, size),
-        strict=True,
-    ):
-        part = slice(first, first + size)
-        walkers = ends.like(ends.state[:, part]) if as_stopped else ends.take(column[part])
-        taken = steps[part if as_stopped else column[part]]
+    ends, steps, passages = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
+    as_stopped = any_order and len(counts) == 1
+    in_turn = np.arange(len(origin))
+    column_of_walk = np.empty_like(in_turn)
+    column_of_walk[ends.walk] = in_turn
+    size = min(_MOST_WALKS, _MOST_VALUES // motion.columns, _MOST_COORDINATES // ends.dim)
+    size = max(_LEAST_WALKS, size)
+    blocks = passages.by_block(column_of_walk if as_stopped else in_turn, size)
+    for number, landings in enumerate(blocks):
+        part = slice(number * size, (number + 1) * size)
+        if as_stopped:
+            walkers, taken = ends.like(ends.state[:, part]), steps[part]
+        else:
+            walkers, taken = ends.take(column_of_walk[part]), steps[column_of_walk[part]]
         yield Outcome(motion, origin[part], walkers, taken, landings)
         pulse()

@@ -1,68 +1,144 @@
 """A block of walkers as a struct of arrays, refilled from a queue as they stop."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from heatwalk._checks import Array
+from heatwalk.support.arrays import Array
+
+
+class Layout(NamedTuple):
+    """Which rows the state of some walkers has."""
+
+    dim: int
+    bouncing: bool = False
+    totals: int = 0  # With none, walkers have no weight either.
 
 
 class Walkers:
     """Named views of a state with one row for each quantity and one column for each walker.
 
+    A walk ends in one of two ways. It is *halted* where it is to read data: by a fixed wall, or at
+    time zero. It is *retired* if it has nothing more to say: it has passed the last wanted time,
+    or lost at roulette. Both are written into `ball` and `shell`, so that the loop finds all
+    stopped walkers by one comparison; only this class knows how.
+
     Attributes
     ----------
     x : ndarray, shape (d, n)
-    elapsed, walk, shell : ndarray, shape (n,)
+    elapsed, number, shell : ndarray, shape (n,)
         The walk's age, its number, and how near a fixed wall it stops.
     deadline, ball : ndarray, shape (n,)
-        The next wanted time, and the size of the next ball, in the rule's measure.
+        The next wanted time, and the size of the next ball, in the stepper's measure.
     flight : ndarray, shape (d, n)
         What is left of the jump. This and the next four are there only if walkers bounce.
-    lag, flown : ndarray, shape (n,)
-        The duration of the step, and the share of its jump that is done; zero between steps.
+    duration, flown : ndarray, shape (n,)
+        How long the step lasts, and the share of its jump that is done; zero between steps.
     room, bounces : ndarray, shape (n,)
         A distance within which there is no wall, and the number of walls that were hit.
-    weight, total : ndarray, shapes (n,) and (k, n)
-        Only where the problem needs them.
+    weight, total : ndarray, shapes (n,) and (totals, n)
+        What is left of the walker, and what it has gathered. Only where the problem needs them.
     """
 
-    FIXED_ROWS = 5
+    _BASIC_ROWS, _BOUNCING_ROWS = 5, 4  # beside `x` and `flight`
 
-    def __init__(self, state: Array, dim: int, bouncing: bool = False) -> None:
-        self.state, self.dim, self.bouncing, self.size = state, dim, bouncing, state.shape[1]
-        self.x, self.elapsed, self.shell = state[:dim], state[dim], state[dim + 2]
-        self.deadline, self.ball = state[dim + 3], state[dim + 4]
-        row = dim + self.FIXED_ROWS
-        if bouncing:
-            self.in_flight, self.flight = state[row : row + dim + 2], state[row : row + dim]
-            row += dim + 4
-            self.lag, self.flown = state[row - 4], state[row - 3]
-            self.room, self.bounces = state[row - 2], state[row - 1]
-        self.weighted = len(state) > row
+    def __init__(self, state: Array, layout: Layout) -> None:
+        self.state, self.layout, self.size = state, layout, state.shape[1]
+        self.dim, self.bouncing, self.weighted = layout.dim, layout.bouncing, layout.totals > 0
+        dim = layout.dim
+        row = dim + self._BASIC_ROWS
+        self.x = state[:dim]
+        self.elapsed, self.number = state[dim], state[dim + 1]
+        self.shell, self.deadline, self.ball = state[dim + 2], state[dim + 3], state[dim + 4]
+        if self.bouncing:
+            self._under_way = state[row : row + dim + 2]
+            self.flight = state[row : row + dim]
+            row += dim
+            self.duration, self.flown = state[row], state[row + 1]
+            self.room, self.bounces = state[row + 2], state[row + 3]
+            row += self._BOUNCING_ROWS
         if self.weighted:
             self.weight = state[row]
         self.total = state[row + 1 :]
 
-    @property
-    def walk(self) -> Array:
-        """The numbers of the walks, as integers."""
-        return np.asarray(self.state[self.dim + 1], np.intp)
-
     @classmethod
-    def blank(cls, dim: int, size: int, totals: int, bouncing: bool) -> "Walkers":
-        """Return walkers of weight 1 with all else zero; with no `totals`, they have no weight."""
-        rows = dim + cls.FIXED_ROWS + (dim + 4) * bouncing + (totals + 1 if totals else 0)
-        walkers = cls(np.zeros((rows, size)), dim, bouncing)
-        if totals:
+    def blank(cls, layout: Layout, size: int) -> "Walkers":
+        """Return walkers of weight 1 with all else zero."""
+        rows = layout.dim + cls._BASIC_ROWS
+        rows += layout.dim + cls._BOUNCING_ROWS if layout.bouncing else 0
+        rows += 1 + layout.totals if layout.totals else 0
+        walkers = cls(np.zeros((rows, size)), layout)
+        if walkers.weighted:
             walkers.weight[:] = 1
         return walkers
 
+    @property
+    def walk(self) -> Array:
+        """The numbers of the walks, as integers."""
+        return np.asarray(self.number, np.intp)
+
+    @property
+    def busy_rows(self) -> int:
+        """About how many rows each step works on."""
+        return len(self.state) + 1 - self._BASIC_ROWS
+
     def like(self, state: Array) -> "Walkers":
         """Return other walkers with the same rows."""
-        return Walkers(state, self.dim, self.bouncing)
+        return Walkers(state, self.layout)
+
+    def copy(self) -> "Walkers":
+        """Return a copy of all walkers."""
+        return self.like(self.state.copy())
 
     def take(self, index: Array) -> "Walkers":
         """Return a copy of some walkers."""
         return self.like(self.state.take(index, axis=1))
+
+    def take_with_one_total(self, index: Array) -> "Walkers":
+        """Return a copy of some walkers without their further totals."""
+        totals = min(self.layout.totals, 1)
+        state = self.state[: len(self.state) - (self.layout.totals - totals)]
+        # `take` would first copy a state that has shrunk, as it is not contiguous.
+        some = state.take(index, axis=1) if state.flags.c_contiguous else state[:, index]
+        return Walkers(some, self.layout._replace(totals=totals))
+
+    @staticmethod
+    def join(parts: Sequence["Walkers"]) -> "Walkers":
+        """Return the walkers of all parts."""
+        state = np.concatenate([part.state for part in parts], axis=1)
+        return parts[0].like(np.ascontiguousarray(state))
+
+    def halt(self, which: Array) -> None:
+        """Stop some walkers where they are, to read data there."""
+        self.ball[which] = 0
+
+    def retire(self, which: Array) -> None:
+        """Stop some walkers for good, at the end of this round."""
+        self.shell[which] = np.inf
+
+    @property
+    def in_service(self) -> Array:
+        """The mask of the walkers that are not retired."""
+        return np.asarray(self.shell < np.inf)
+
+    def moving(self, least: float | None) -> Array:
+        """Return the mask of the walkers that go on. A NaN stops its walker, to be reported.
+
+        `least` is the `ball` at which they stop, or None for each one's own `shell`.
+        """
+        if self.bouncing:  # A young walker's step may be shorter than its shell.
+            return np.asarray((self.ball > 0) & self.in_service)
+        return np.asarray(self.ball > (least or self.shell))
+
+    @property
+    def between_steps(self) -> Array:
+        """The mask of the bouncing walkers that have flown their whole jump."""
+        return np.asarray(self.duration == 0)
+
+    def end_flights(self) -> None:
+        """Forget what is left of the jumps."""
+        self._under_way.fill(0)
 
 
 class Population:
@@ -73,15 +149,15 @@ class Population:
     """
 
     def __init__(self, template: Walkers, moves: Array, origin: Array, capacity: int) -> None:
-        self.template, self.origin, self.dim = template, origin, template.dim
+        self.template, self.origin = template, origin
         self.queue, self.started = np.arange(len(origin)), 0
         self.stopped = template.like(np.empty((len(template.state), len(origin))))
         # The rounds of their first steps, by number, and of their last, in the order of `stopped`.
         self.born, self.died = np.zeros((2, len(origin)), np.int32)
         self.round = self.logged = 0
         if not moves.all():
-            idle, self.queue = np.flatnonzero(~moves[origin]), np.flatnonzero(moves[origin])
-            self._log(self._newcomers(idle))
+            self.queue = np.flatnonzero(moves[origin])
+            self._log(self._newcomers(np.flatnonzero(~moves[origin])))
         self.state = self._admit(capacity)
         self.live = template.like(self.state)
         # A flat index is faster than `state[:, slots]`, and frees the interpreter's lock.
@@ -90,11 +166,13 @@ class Population:
 
     def _log(self, columns: Array) -> None:
         part = slice(self.logged, self.logged + columns.shape[1])
-        self.stopped.state[:, part], self.died[part], self.logged = columns, self.round, part.stop
+        self.stopped.state[:, part] = columns
+        self.died[part] = self.round
+        self.logged = part.stop
 
     def _newcomers(self, walks: Array) -> Array:
         state = self.template.state.take(self.origin.take(walks), axis=1)
-        state[self.dim + 1] = walks
+        self.template.like(state).number[:] = walks
         return state
 
     def _admit(self, most: int) -> Array:

@@ -1,60 +1,48 @@
 """How far a step may reach where walls bounce: over those walls, but not over a fixed one."""
 
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 
-from heatwalk._checks import Array, pick
-from heatwalk.domains.base import Closest
-from heatwalk.domains.project import probe_length
 from heatwalk.engine.population import Walkers
-from heatwalk.problem import Problem
+from heatwalk.engine.scene import Scene, WallStep
+from heatwalk.geometry.contract import Closest
+from heatwalk.physics.equation import Equation
+from heatwalk.support.arrays import Array, pick
 
 # Where the distance to the fixed faces vanishes by another wall, a walker gets away by a step of
 # this share of the cover's grain or, with no cover, of the wall step.
 _ESCAPE = 0.25
+_HAIR = 3  # shells
 
 
-class WallStep(NamedTuple):
-    """The radius of the steps that may bounce: min(largest, √(first² + growth·age))."""
-
-    largest: float
-    first: float
-    growth: float  # length² per time
-    strong: float  # the radius by the walls with a much higher h than the rest
-    narrow: float  # the radius over the width of a neck or a fin's root nearby
-
-    def times(self, factor: float) -> "WallStep":
-        """Return steps that are longer by a factor."""
-        longer = WallStep(*(length * factor for length in self))
-        return longer._replace(growth=self.growth * factor**2)
-
-
-def fixed_wall(problem: Problem, x: Array, shell: Array) -> Closest:
+def fixed_wall(equation: Equation, x: Array, shell: Array) -> Closest:
     """Return the nearest wall points, but on a fixed face where one is only a hair further."""
-    domain = problem.domain
-    wall = domain._nearest(x)
-    index = np.flatnonzero(~problem._fixed[wall.face])
-    for axis in range(2 * domain.dim if problem._fixed.any() else 0):
+    geometry, is_fixed = equation.geometry, equation.boundary.fixed
+    closest = geometry.nearest(x)
+    if not equation.boundary.stops:
+        return closest
+    index = np.flatnonzero(~is_fixed[closest.face])
+    for axis, sign in itertools.product(range(geometry.dim), (-1, 1)):
         if len(index) == 0:
             break
         nearby = pick(x, index)
-        nearby[:, axis // 2] += (-3, 3)[axis % 2] * np.maximum(shell[index], probe_length(domain))
-        other = domain._nearest(nearby)
-        fixed = problem._fixed[other.face]
-        for whole, part in zip(wall, other, strict=True):
-            whole[index[fixed]] = part[fixed]
-        index = index[~fixed]
-    return wall
+        nearby[:, axis] += sign * _HAIR * np.maximum(shell[index], geometry.probe_length)
+        other = geometry.nearest(nearby)
+        found = is_fixed[other.face]
+        for whole, part in zip(closest, other, strict=True):
+            whole[index[found]] = part[found]
+        index = index[~found]
+    return closest
 
 
 class Reach:
     """Chooses the radius of each walker's next ball."""
 
-    def __init__(self, problem: Problem, step: WallStep) -> None:
-        self.problem, self.domain, self.step = problem, problem.domain, step
-        self.fixed, self.strong, self.narrows = problem._fences
-        self.rough = self.domain._rough(step.largest)
+    def __init__(self, scene: Scene, step: WallStep) -> None:
+        self.equation, self.geometry, self.step = scene.equation, scene.equation.geometry, step
+        self.fixed, self.strong, self.narrows = scene.fences
+        self.rough = self.geometry.rough(step.largest)
 
     def __call__(self, walkers: Walkers) -> Array:
         """Set the walkers' `room`, and return the radii; zero where a fixed wall stops them."""
@@ -84,7 +72,8 @@ class Reach:
         radius[near] = np.minimum(limit, np.maximum(gap, shell))
         close = (gap <= shell).nonzero()[0]
         if len(close):
-            close = close[(shell.take(close) < np.inf) & (walkers.lag.take(near.take(close)) == 0)]
+            ready = walkers.in_service & walkers.between_steps
+            close = close[ready.take(near.take(close))]
         if len(close):
             index = near.take(close)
             radius[index] = self._arrive(pick(x, close), limit.take(close), shell.take(close))
@@ -94,7 +83,7 @@ class Reach:
         """Return zero for points by a fixed face, and for the others a radius to get away by."""
         assert self.fixed
         radius = np.zeros(len(x))
-        other = (~self.problem._fixed.take(self.domain._nearest(x).face)).nonzero()[0]
+        other = (~self.equation.boundary.fixed.take(self.geometry.nearest(x).face)).nonzero()[0]
         if len(other):
             escape = step[other]
             if self.fixed.cover:

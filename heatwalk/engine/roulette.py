@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from heatwalk._checks import Array
 from heatwalk.engine.population import Walkers
+from heatwalk.support.arrays import Array
 
 # A walker lighter than the first weight dies or goes on with the second. They govern only speed.
 _LIGHT, _REVIVED = 0.2, 0.4
@@ -21,6 +21,6 @@ def roulette(walkers: Walkers, rng: np.random.Generator, level: Array | None = N
     weight = walkers.weight.take(light)
     lives = rng.random(len(light)) * _REVIVED < np.abs(weight)
     walkers.weight[light] = revived = np.copysign(_REVIVED, weight) * lives
-    walkers.shell[light[~lives]] = np.inf
+    walkers.retire(light[~lives])
     if level is not None:
         walkers.total[:, light] += (weight - revived) * level.take(light, axis=-1)

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from heatwalk._checks import Array
-from heatwalk.domains.cover import cover, find_on_faces
-from heatwalk.domains.fence import Fence
-from heatwalk.engine.bounce import non_negative
-from heatwalk.engine.reach import WallStep
-from heatwalk.engine.starts import transport_length
-from heatwalk.extremes import Search
-from heatwalk.problem import Fences, Problem
+from heatwalk.engine.scene import Fences, WallStep
+from heatwalk.physics.equation import Equation
+from heatwalk.physics.walls import non_negative
+from heatwalk.probing.cover import cover, find_on_faces
+from heatwalk.probing.extremes import Search
+from heatwalk.probing.fence import Fence, face_distance
+from heatwalk.probing.survey import survey
+from heatwalk.support.arrays import TINY, Array
 
 # All numbers here govern bias. They give the first step that is tried, whose bias is then measured.
 
@@ -39,67 +39,69 @@ class WallSteps:
     fences : Fences
     """
 
-    def __init__(self, problem: Problem, search: Search, times: Array, given: float | None) -> None:
-        self.problem, self.search, self.given = problem, search, given
-        fixed = self._fence(problem._fixed)
+    def __init__(
+        self, equation: Equation, search: Search, times: Array, given: float | None
+    ) -> None:
+        self.equation, self.search, self.given = equation, search, given
+        fixed = self._fence(equation.boundary.fixed)
         h = self._largest_h(None)
         if np.isinf(times[-1]):
-            _check_way_out(problem, fixed is not None or bool(self._largest_h(np.inf).any()))
+            _check_way_out(equation, fixed is not None or bool(self._largest_h(np.inf).any()))
 
         with np.errstate(divide="ignore"):
-            by_face = problem.material.conductivity / h
-        if problem._source and problem._source.placed:
+            by_face = equation.medium.conductivity / h
+        if equation.source and equation.source.placed:
             by_face *= _OF_SKIN
         np.minimum(by_face, math.inf if given else self._shape_length(h), out=by_face)
-        free = ~problem._fixed
+        free = ~equation.boundary.fixed
         strong = free & (_STRONG * by_face < by_face[free].max()) & (not given)
         self.length, self.strong_length = by_face[free & ~strong].min(), by_face[free].min()
-        narrows = None if given else problem.domain._survey.narrows
+        narrows = None if given else survey(equation.geometry).narrows
         if narrows and _OF_NARROWS * narrows.width.min() >= self.length:
             narrows = None
         self.fences = Fences(fixed, self._fence(strong), narrows)
 
-        domain, soonest = problem.domain, times[times > 0].min(initial=np.inf)
-        depth = math.sqrt(problem.diffusivity * soonest)
-        data = [problem._source, *(d for w in problem._walls for d in (w.flux, w.h, w.ambient))]
-        if domain._tagged or any(each and each.constant is None for each in data):
-            self.floor = _FLOOR * min(domain._diagonal, depth)
+        geometry, soonest = equation.geometry, times[times > 0].min(initial=np.inf)
+        depth = math.sqrt(equation.diffusivity * soonest)
+        data = [equation.source, *equation.boundary.data("flux", "h", "ambient")]
+        if geometry.tagged or any(each and each.constant is None for each in data):
+            self.floor = _FLOOR * min(geometry.diagonal, depth)
         else:  # Numbers on whole faces hide nothing that is finer than the shape.
-            self.floor = min(domain._detail, depth) / 2
+            self.floor = min(geometry.detail, depth) / 2
 
     def _fence(self, faces: Array) -> Fence | None:
         """Return the fence of the faces under a mask; None if they are nowhere."""
-        domain = self.problem.domain
+        geometry = self.equation.geometry
         if not faces.any():
             return None
-        if domain._face_distance(faces):
-            found = len(find_on_faces(domain, faces)) or len(self.search.marks(faces))
-            return Fence(domain, faces, None) if found else None
-        balls = cover(domain, faces, self.search.marks(faces))
-        return Fence(domain, faces, balls) if balls else None
+        if face_distance(geometry, faces):
+            found = len(find_on_faces(geometry, faces)) or len(self.search.marks(faces))
+            return Fence(geometry, faces, None) if found else None
+        balls = cover(geometry, faces, self.search.marks(faces))
+        return Fence(geometry, faces, balls) if balls else None
 
     def _largest_h(self, last: float | None) -> Array:
         """Return the largest heat transfer coefficient on each face; zero where there is none."""
-        problem = self.problem
-        h = np.zeros(len(problem._fixed))
-        for wall, faces in problem._wall_faces():
-            if wall.h and (extent := self.search.extent(wall.h, faces, last)):
+        equation = self.equation
+        h = np.zeros(len(equation.boundary.fixed))
+        for condition, faces in equation.boundary.with_faces():
+            if condition.h and (extent := self.search.extent(condition.h, faces, last)):
                 if extent.low < 0 and extent.low_at is not None:
-                    non_negative(np.array([extent.low]), extent.low_at[None], wall.h.name)
+                    non_negative(np.array([extent.low]), extent.low_at[None], condition.h.name)
                 h[faces] = extent.high
         return h
 
     def _shape_length(self, h: Array) -> float:
-        problem, domain = self.problem, self.problem.domain
-        wall, thickness, radius, _ = domain._survey
+        equation, geometry = self.equation, self.equation.geometry
+        wall, thickness, radius, _ = survey(geometry)
         # A thin part is cooled by the mean of h over a much longer way than k/h says.
         mean_h = float(h[wall.face].mean())
-        fin = math.sqrt(problem.material.conductivity * thickness / (2 * mean_h or 1e-300))
+        fin = math.sqrt(equation.medium.conductivity * thickness / (2 * mean_h or TINY))
         return min(
-            _OF_SIZE * domain._diagonal,
+            _OF_SIZE * geometry.diagonal,
             _OF_THICKNESS * thickness,
             _OF_RADIUS * radius,
-            _OF_FIN_LENGTH * min(fin, transport_length(problem)),
+            _OF_FIN_LENGTH * min(fin, equation.transport_length),
         )
 
     def for_walks(self, n: float) -> WallStep:
@@ -108,18 +110,18 @@ class WallSteps:
         age_share = min(_MOST_AGE_SHARE, _AGE_SHARE_OVER_SHARE * share)
         return WallStep(
             largest=self.given or share * self.length,
-            first=max(age_share * self.floor, 4 * self.problem.domain._clearance),
-            growth=age_share**2 * self.problem.diffusivity,
+            first=max(age_share * self.floor, 4 * self.equation.geometry.clearance),
+            growth=age_share**2 * self.equation.diffusivity,
             strong=share * self.strong_length,
             narrow=share * _OF_NARROWS,
         )
 
 
-def _check_way_out(problem: Problem, cooled: bool) -> None:
-    if cooled or problem.decay:
+def _check_way_out(equation: Equation, cooled: bool) -> None:
+    if cooled or equation.decay:
         return
-    if problem._fixed.any():
-        names = np.array(problem.domain.faces)[problem._fixed].tolist()
+    if equation.boundary.stops:
+        names = np.array(equation.geometry.faces)[equation.boundary.fixed].tolist()
         raise ValueError(
             f"t=np.inf needs a way out for heat, but the fixed faces {names} were not found on "
             "the wall: they are cut away, buried or tiny. domain.plot() shows the faces"

@@ -1,1 +1,1 @@
-"""From walks to a solution: chunks, workers, moments, control variates and tolerances."""
+"""From a request to a `Solution`: which walks to run, and when to stop."""

@@ -6,37 +6,44 @@ come from a model: a clock would make results differ between runs. The clock ser
 
 import math
 
-from heatwalk._checks import warn
-from heatwalk.domains.fence import Fence
-from heatwalk.engine.loop import Lifetime
-from heatwalk.problem import Problem
+from heatwalk.engine.scene import Scene
+from heatwalk.engine.scout import Lifetime
+from heatwalk.support.messages import warn
 
 SECOND = 4e7  # Steps in a box that take about a second on one core.
 _ROUND = 8000  # What a round of the loop costs however few its walkers, on a simple shape.
 _LONG = 90.0  # Seconds of work that deserve a warning.
 _LEAST_TO_CALIBRATE = 0.2  # seconds; shorter runs are mostly set-up
+# These were timed on boxes, polygons and meshes, and are good to a factor of about two.
+_BOUNCING_STEP, _SOURCE, _SCORING = 4, 2, 6  # steps in a box
+_LOOK_AHEAD, _COMBINATION = 1.5, 1.5  # passes over the walkers
+_SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60}
 
 
-def _passes(problem: Problem) -> float:
+def _passes(scene: Scene) -> float:
     """Return how many times the work of a bare step a round holds, where walls bounce."""
-    look_ahead = problem._source is not None and problem._source.constant is None
-    covers = [fence.cover for fence in problem._fences[:2] if isinstance(fence, Fence)]
-    return 1 + 1.5 * look_ahead + sum(cover is not None for cover in covers)
+    source = scene.equation.source
+    looks_ahead = source is not None and source.constant is None
+    covers = [fence for fence in (scene.fences.fixed, scene.fences.strong) if fence and fence.cover]
+    return 1 + _LOOK_AHEAD * looks_ahead + len(covers)
 
 
-def step_cost(problem: Problem) -> float:
-    """Return the cost of one walker's share of a round."""
-    domain = problem.domain
-    geometry = (1 + domain._cost) / 2
-    if not problem._fixed.all():
-        geometry = 4 * _passes(problem) + domain._ray_cost
-    return (domain.dim + 2) / 5 * geometry + 2 * bool(problem._source)
+def walk_cost(scene: Scene, rounds: float) -> float:
+    """Return the cost of one walk that lasts so many rounds."""
+    equation, geometry = scene.equation, scene.equation.geometry
+    queries = (1 + geometry.cost) / 2
+    if equation.boundary.bounces:
+        queries = _BOUNCING_STEP * _passes(scene) + geometry.ray_cost
+    over_three_dimensions = (geometry.dim + 2) / (3 + 2)
+    step = over_three_dimensions * queries + _SOURCE * bool(equation.source)
+    return (rounds + _SCORING) * step
 
 
-def tail_cost(problem: Problem, life: Lifetime, walks: float) -> float:
+def tail_cost(scene: Scene, life: Lifetime, walks: float) -> float:
     """Return the cost of the rounds that the longest of so many walks lasts."""
     rounds = min(life.longest, life.mean + life.tail * math.log(max(walks, 1)))
-    return rounds * _ROUND * (_passes(problem) + 1.5 * (not problem.domain._whole_patches))
+    combined = not scene.equation.geometry.whole_patches
+    return rounds * _ROUND * (_passes(scene) + _COMBINATION * combined)
 
 
 class Timer:
@@ -60,7 +67,7 @@ class Timer:
 
 def duration(seconds: float) -> str:
     """Return a long time in words."""
-    for name, length in (("days", 86_400), ("hours", 3600)):
+    for name, length in _SECONDS.items():
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {name}"
-    return f"{max(seconds / 60, 2):.0f} minutes"
+    return "2 minutes"

@@ -1,21 +1,18 @@
 """What a worker does with one chunk."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from heatwalk._checks import Array
-from heatwalk.engine.motion import Motion, Plan
-from heatwalk.engine.outcome import Outcome, run
+from heatwalk.engine.motion import Motion
+from heatwalk.engine.outcome import Outcome, walk_from
 from heatwalk.engine.population import Walkers
+from heatwalk.engine.scene import Plan, Scene
 from heatwalk.engine.starts import Starts
-from heatwalk.estimate.chunks import Chunk
-from heatwalk.estimate.controls import Control, Sample
-from heatwalk.estimate.moments import Moments
-from heatwalk.estimate.pool import Pulse
-from heatwalk.problem import Problem
+from heatwalk.stats.controls import Control, Sample
+from heatwalk.stats.moments import Moments
+from heatwalk.support.arrays import Array, runs
+from heatwalk.work.chunks import Chunk
+from heatwalk.work.pool import Pulse
 
 
 class Job(NamedTuple):
@@ -28,7 +25,7 @@ class Job(NamedTuple):
 
     def outcomes(
         self,
-        problem: Problem,
+        scene: Scene,
         plan: Plan,
         pulse: Pulse,
         trail: list[Walkers] | None = None,
@@ -36,27 +33,20 @@ class Job(NamedTuple):
         any_order: bool = False,
     ) -> Iterator[Outcome]:
         """Walk the chunk."""
-        motion = Motion(problem, plan, self.chunk.bits())
-        return run(
+        motion = Motion(scene, plan, self.chunk.bits())
+        return walk_from(
             motion, self.starts, self.shell, self.chunk.counts, pulse, trail, any_order=any_order
         )
 
 
-def runs(labels: Array) -> Iterator[tuple[int, slice]]:
-    """Yield each value of a sorted array with the slice that it fills."""
-    edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)).tolist()
-    for first, last in pairwise(edges):
-        yield int(labels[first]), slice(first, last)
-
-
 def tally(
-    problem: Problem, plan: Plan, controls: dict[int, Control], job: Job, pulse: Pulse
+    scene: Scene, plan: Plan, controls: dict[int, Control], job: Job, pulse: Pulse
 ) -> tuple[Moments, Moments]:
     """Walk a chunk and return only its sums: of the plain values, and of the corrected ones."""
     shape = 1 if plan.times is None else len(plan.times), len(job.shell)
     plain = Moments(*shape)
     corrected = Moments(*shape) if controls else plain
-    for outcome in job.outcomes(problem, plan, pulse, any_order=True):
+    for outcome in job.outcomes(scene, plan, pulse, any_order=True):
         if not controls:
             plain.add(outcome.origin, outcome.values(), outcome.steps)
             continue
@@ -69,7 +59,7 @@ def tally(
     return plain, corrected
 
 
-def collect(problem: Problem, plan: Plan, job: Job, pulse: Pulse) -> list[Sample]:
+def collect(scene: Scene, plan: Plan, job: Job, pulse: Pulse) -> list[Sample]:
     """Walk a chunk and return every walk, to fit controls on."""
-    samples = map(Sample.of, job.outcomes(problem, plan, pulse))
+    samples = map(Sample.of, job.outcomes(scene, plan, pulse))
     return [sample._replace(origin=job.chunk.rows[sample.origin]) for sample in samples]

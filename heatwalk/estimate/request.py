@@ -4,15 +4,19 @@ import math
 
 import numpy as np
 
-from heatwalk._checks import Array, points
-from heatwalk.domains.cover import find_on_faces
-from heatwalk.engine.motion import Plan
-from heatwalk.engine.rules import Rule, ShellRule, check_rule
-from heatwalk.engine.starts import Starts, check_points, check_times, prepare
+from heatwalk.engine.scene import Plan, Scene
+from heatwalk.engine.starts import check_times, prepare
+from heatwalk.engine.steppers import stepper_for
+from heatwalk.engine.vetting import check_points
 from heatwalk.engine.wall_step import WallSteps
-from heatwalk.estimate.chunks import check_memory
-from heatwalk.extremes import Search
-from heatwalk.problem import NEEDS_INITIAL, Problem
+from heatwalk.physics.equation import NEEDS_INITIAL, Equation
+from heatwalk.probing.cover import find_on_faces
+from heatwalk.probing.extremes import Search
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import points
+from heatwalk.work.machine import check_memory
+
+_BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
 
 
 class Request:
@@ -23,43 +27,39 @@ class Request:
     """
 
     def __init__(
-        self, problem: Problem, x: object, t: object, rule: Rule | None, outside: str
+        self, equation: Equation, x: object, t: object, rule: object, outside: str
     ) -> None:
-        self.problem, self.rule, self.t = problem, check_rule(rule), check_times(t).copy()
-        domain = problem.domain
-        many = math.prod(points(x, "x", domain.dim).shape[:-1])
+        self.equation, self.t = equation, check_times(t).copy()
+        geometry, boundary = equation.geometry, equation.boundary
+        many = math.prod(points(x, "x", equation.dim).shape[:-1])
         check_memory(
-            many * (self.t.size * 160.0 + domain.dim * 48),
+            many * (self.t.size * _BYTES_PER_RESULT + equation.dim * _BYTES_PER_COORDINATE),
             f"results at {many:,} points and {self.t.size:,} times",
             "use a coarser grid, or solve for a part of the points at a time",
         )
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
-        self.rule._check(problem, self.times)
-        if np.isfinite(self.times).any() and problem._initial is None:
+        self.stepper = stepper_for(rule, equation, self.times)
+        if np.isfinite(self.times).any() and equation.initial is None:
             raise ValueError(NEEDS_INITIAL)
-        given, self.inside, depth = check_points(domain, x, outside)
+        given, self.inside, depth = check_points(geometry, x, outside)
         self.x = given.copy()
         # An h that changes with time would give each time its own weights.
-        steady_h = not any(wall.h and wall.h.timed for wall in problem._walls)
-        self.shared = self.rule._lands and steady_h and len(self.times) > 1
+        self.shared = self.stepper.lands and len(self.times) > 1 and not boundary.is_timed("h")
         self.columns = len(self.times) if self.shared else 1
-        flat = given.reshape(-1, domain.dim)[self.inside]
-        self.search = Search(domain, flat, self.times, hard=not problem._fixed.all())
-        _check_faces(problem, self.search)
-        self.wall_steps = None
-        if len(self.times) and not problem._fixed.all():
-            assert isinstance(self.rule, ShellRule)
-            self.wall_steps = WallSteps(problem, self.search, self.times, self.rule.wall_step)
-            self.problem = problem._fenced(self.wall_steps.fences)
-        self.starts: Starts = prepare(
-            self.problem, self.rule, flat, depth, self.times, shared=self.shared
-        )
+        flat = given.reshape(-1, equation.dim)[self.inside]
+        self.search = Search(geometry, flat, self.times, hard=boundary.bounces)
+        _check_faces(equation, self.search)
+        self.scene, self.wall_steps = Scene(equation), None
+        if len(self.times) and boundary.bounces:
+            self.wall_steps = WallSteps(equation, self.search, self.times, self.stepper.wall_step)
+            self.scene = Scene(equation, self.wall_steps.fences)
+        self.starts = prepare(self.scene, self.stepper, flat, depth, self.times, shared=self.shared)
         self.size = len(self.starts.t)
 
     def plan(self, n: float, stride: float = 1.0) -> Plan:
         """Return how to walk for estimates of n walks, at `stride` times the usual wall step."""
         wall_step = self.wall_steps.for_walks(n).times(stride) if self.wall_steps else None
-        return Plan(self.rule, self.times if self.shared else None, wall_step)
+        return Plan(self.stepper, self.times if self.shared else None, wall_step)
 
     def time_of_each(self) -> Array:
         """Return the time of each entry of a tally."""
@@ -75,15 +75,15 @@ class Request:
         return shaped
 
 
-def _check_faces(problem: Problem, search: Search) -> None:
+def _check_faces(equation: Equation, search: Search) -> None:
     """Refuse a condition for a face that is nowhere."""
-    domain = problem.domain
-    if domain._whole_patches and not domain._tagged:
+    geometry = equation.geometry
+    if geometry.whole_patches and not geometry.tagged:
         return
     missing = []
-    for name in problem._expected:
-        faces = np.array([face == name for face in domain.faces])
-        if not (len(find_on_faces(domain, faces)) or len(search.marks(faces))):
+    for name in equation.boundary.expected:
+        faces = np.array([face == name for face in geometry.faces])
+        if not (len(find_on_faces(geometry, faces)) or len(search.marks(faces))):
             missing.append(name)
     if missing:
         raise ValueError(

@@ -1,66 +1,47 @@
 """How many walks each start gets: a given number, a default, or enough for a tolerance."""
 
+import math
 from bisect import bisect
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from heatwalk._checks import Array
 from heatwalk.engine.loop import MOST_STEPS
 from heatwalk.estimate.forecast import SECOND, duration, tail_cost
-from heatwalk.estimate.run import MOST_OWN_FITS, Run
-from heatwalk.estimate.solution import quantile
+from heatwalk.estimate.run import Run
+from heatwalk.estimate.target import Target
+from heatwalk.estimate.training import MOST_OWN_FITS, train
+from heatwalk.support.arrays import Array
 
-_FIRST_ROUND, _PILOT, _LARGEST_PILOT = 8192, 4096, 65_536
-# Fewer walks than this give too rough a variance to stop on.
-_LEAST_TO_STOP = 400
+# Unless said, these govern only effort. Numbers of walks are for each start.
+_FIRST_ROUND = 8192  # walks in all
+_FIRST_LONG_ROUND = 512  # walks in all, where they bounce
+_LEAST_ROUND = 16
+_PILOT, _LARGEST_PILOT = 4096, 65_536  # walks that the heat polynomials are fitted on
+_REFIT_AT, _REFIT_SHARE = 32, 16  # They are fitted again for a goal of 32 pilots, on a 16th of it.
+_WITH_REMAINDER = 1.5  # A round grows by up to this, as a small remainder is not worth its own.
+# Early rounds grow fast, as each costs a little; from so many walks on they double, to yield often.
+_EARLY_GROWTH, _GROWTH_WITH_CONTROLS, _MANY = 12, 4, 500_000
+_AIM_HIGH, _BLIND_GROWTH, _MOST_EXCESS = 1.08, 8, 1e6  # see `_needed`
+_SHELL_COST, _TAIL_SLACK = 1.3, 1.1  # see `_affordable`
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # A call with no n and no tolerance gives each start this many walks if it can do so within the
 # patience, in seconds of work. If not, it takes fewer, and then longer wall steps.
 _FEW, _FEWEST, _PATIENCE, _LONGEST_STRIDE = 32, 8, 20.0, 4.0
+_LONGEST_DEFAULT = 4 * _PATIENCE
+_ENDLESS = MOST_STEPS / 10  # mean steps at which the longest walks would be given up
 _ALMOST_FREE = 2000  # Walks that together cost about as much as the wait for the longest.
-_ONE_ROUND = 8.0  # Seconds of work within which `refine` need not yield early.
+_ONE_ROUND, _EARLY = (
+    8.0,
+    0.25,
+)  # Seconds of work: `refine` yields after the second if over the first.
+
+# These govern bias.
+_LEAST_TO_STOP = 400  # Fewer walks than this give too rough a variance to stop on.
 # An early round takes the wall step for this many times its own walks, not the much shorter one of
 # the goal. It is so small a share of all walks that this adds under a tenth to the bias.
 _AHEAD = 128
 _MOST_CUTS = 4  # How often the wall step may be shortened.
-
-
-@dataclass(frozen=True)
-class Target:
-    """What the user asked for."""
-
-    n: int | None
-    atol: float | None
-    rtol: float | None
-    whole: bool  # whether the user waits for the last estimate, and sees none before
-
-    @property
-    def tolerant(self) -> bool:
-        """Whether a tolerance decides when to stop."""
-        return self.atol is not None or self.rtol is not None
-
-    @property
-    def default(self) -> bool:
-        """Whether the user left the effort to us."""
-        return self.n is None and not self.tolerant
-
-    def excess(self, run: Run) -> tuple[Array, Array]:
-        """Return each entry's half-width over what is allowed, and where its spread is known."""
-        stderr, known, _ = run.errors()
-        n = run.moments.n
-        relative = (self.rtol or 0) * np.abs(run.moments.mean) * known
-        allowed = np.maximum(self.atol or 0, relative)
-        half = quantile(0.95, n) * stderr
-        excess = np.where(allowed > 0, half / np.where(allowed > 0, allowed, 1), np.inf)
-        # With no spread in the walks or in the samples of the data, only numbers can persuade.
-        excess[~known & (stderr == 0) & (n < min(self.n or 10_000, 10_000))] = np.inf
-        return np.where(run.exact, 0, excess), known
-
-    def met(self, run: Run) -> bool:
-        """Tell whether every entry is within the tolerance; with none, that it is."""
-        return not self.tolerant or bool((self.excess(run)[0] <= 1).all())
 
 
 def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
@@ -107,12 +88,12 @@ def _check_length(run: Run, target: Target) -> None:
         run.restart(2 * run.stride)
         run.scout(_FEWEST)
     steps = float(run.lifetime(_FEWEST).mean)
-    if steps > MOST_STEPS / 10 or (target.default and seconds() > 4 * _PATIENCE):
+    if steps > _ENDLESS or (target.default and seconds() > _LONGEST_DEFAULT):
         raise ValueError(
             f"walks would take {steps:,.0f} steps each or more, and {duration(seconds())} for even "
             "a few, as heat leaves so slowly (a tiny Biot number) and t is so late. The part is "
             "then at nearly one temperature, and a lumped heat balance serves better; or ask for "
-            "an earlier t" + "; or give n, to wait for them" * (steps <= MOST_STEPS / 10)
+            "an earlier t" + "; or give n, to wait for them" * (steps <= _ENDLESS)
         )
 
 
@@ -124,43 +105,59 @@ def _can_afford(run: Run, target: Target, cut: float) -> bool:
 
 def _grow(run: Run, target: Target, goal: Array, use_controls: bool) -> Iterator[bool]:
     """Walk ever larger rounds towards a goal, which follows the tolerance if there is one."""
-    size, done = run.request.size, run.moments.n
     run.progress.expect(int(goal.sum()))
     # The controls are fitted on the first round, so that they add no round of their own.
-    first = _FIRST_ROUND // size
-    pilot = max(_PILOT, first)
-    pilot = int(goal.max()) if goal.max() <= 1.5 * pilot and size <= MOST_OWN_FITS else pilot
+    pilot = _pilot_size(run, goal)
     if use_controls:
-        run.train(pilot, goal)
-    if run.life:
-        first = _first_long_round(run, goal, first)
-    least = min(int(goal.max()), _LEAST_TO_STOP if target.tolerant else 16)
-    step = np.minimum(goal, least if done.any() else max(least, first))
-    settled = not target.default or run.life is not None
+        train(run, pilot, goal)
+    milestone = _first_milestone(run, target, goal)
+    # Without scouts, only the first round tells how many walks a default call can afford.
+    goal_is_open = target.default and run.life is None
     while True:
-        # A small remainder is not worth a round of its own.
-        step = np.where(goal <= 1.5 * step, goal, step)
-        _foresee(run, target, goal if target.whole else step)
-        run.walk(np.maximum(step - done, 0), np.minimum(goal, _AHEAD * step) if run.life else goal)
+        milestone = np.where(goal <= _WITH_REMAINDER * milestone, goal, milestone)
+        _foresee(run, target, goal if target.whole else milestone)
+        aim = np.minimum(goal, _AHEAD * milestone) if run.life else goal
+        run.walk(np.maximum(milestone - run.walked, 0), aim)
         if target.tolerant:
             goal = _needed(run, target)
-        elif not settled:
-            goal, settled = np.maximum(_affordable(run), done), True
-        if (done >= goal).all():
+        elif goal_is_open:
+            goal, goal_is_open = np.maximum(_affordable(run), run.walked), False
+        if (run.walked >= goal).all():
             yield True
             return
-        run.progress.expect(int(np.maximum(goal, done).sum()))
+        run.progress.expect(int(np.maximum(goal, run.walked).sum()))
         yield False
-        # Controls that pay are fitted again, on more walks.
-        if run.controls and pilot < _LARGEST_PILOT and goal.max() > 32 * pilot:
-            pilot = min(int(goal.max()) // 16, _LARGEST_PILOT)
-            run.train(pilot, np.maximum(goal, done))
-        # Early rounds grow fast, as each costs a little; later ones double, to yield regularly.
-        growth = 2 if done.sum() >= 500_000 else 4 if run.controls else 12
-        step = done * growth
-        if not (run.controls or target.tolerant):  # Nothing is left to learn from small rounds.
-            step = np.maximum(step, _affordable(run))
-        step = np.minimum(goal, step)
+        if run.controls and pilot < _LARGEST_PILOT and goal.max() > _REFIT_AT * pilot:
+            pilot = min(int(goal.max()) // _REFIT_SHARE, _LARGEST_PILOT)
+            train(run, pilot, np.maximum(goal, run.walked))
+        milestone = np.minimum(goal, _next_milestone(run, target))
+
+
+def _pilot_size(run: Run, goal: Array) -> int:
+    size, whole = run.request.size, int(goal.max())
+    pilot = max(_PILOT, _FIRST_ROUND // size)
+    return whole if whole <= _WITH_REMAINDER * pilot and size <= MOST_OWN_FITS else pilot
+
+
+def _first_milestone(run: Run, target: Target, goal: Array) -> Array:
+    """Return how many walks each start is to have after the first round."""
+    least = min(int(goal.max()), _LEAST_TO_STOP if target.tolerant else _LEAST_ROUND)
+    if run.walked.any():  # The pilot was the first round, but may have left some starts out.
+        return np.minimum(goal, least)
+    first = _FIRST_ROUND // run.request.size
+    if run.life:
+        first = _first_long_round(run, goal, first)
+    return np.minimum(goal, max(least, first))
+
+
+def _next_milestone(run: Run, target: Target) -> Array:
+    """Return how many walks each start may have after the next round."""
+    growth = _GROWTH_WITH_CONTROLS if run.controls else _EARLY_GROWTH
+    milestone = run.walked * (2 if run.walked.sum() >= _MANY else growth)
+    if run.controls or target.tolerant:
+        return milestone
+    # Nothing is left to learn from small rounds.
+    return np.asarray(np.maximum(milestone, _affordable(run)))
 
 
 def _first_long_round(run: Run, goal: Array, most: int) -> int:
@@ -168,12 +165,12 @@ def _first_long_round(run: Run, goal: Array, most: int) -> int:
     size, whole = run.request.size, int(goal.max())
     if run.cost(whole * size, whole) < _ONE_ROUND * SECOND:
         return whole
-    return min(most, int(SECOND / 4 / size / run.walk_cost(run.lifetime(_PILOT).mean)))
+    return min(most, int(_EARLY * SECOND / size / run.walk_cost(run.lifetime(_PILOT).mean)))
 
 
 def _foresee(run: Run, target: Target, goal: Array) -> None:
     """Warn if the rest of the way to the goal will take minutes."""
-    walks = int(np.maximum(goal - run.moments.n, 0).sum())
+    walks = int(np.maximum(goal - run.walked, 0).sum())
     steps = run.lifetime(goal.max()).mean
     advice = ["loosen atol or rtol (twice as wide is four times as quick)"] * target.tolerant
     advice += ["lower n"] * bool(target.n) + ["ask for fewer points"] * (run.request.size > 1)
@@ -189,8 +186,10 @@ def _first_goal(run: Run, target: Target) -> Array:
     if target.default and run.life:
         patient = _most_within(run, _PATIENCE * SECOND)
         return np.full(size, max(_affordable(run), min(patient, _FEW), _FEWEST))
-    cheap = run.problem._fixed.all()
-    each = _PILOT if cheap and size <= MOST_OWN_FITS else -(-(_PILOT if cheap else 512) // size)
+    if run.equation.boundary.bounces:
+        each = math.ceil(_FIRST_LONG_ROUND / size)
+    else:
+        each = _PILOT if size <= MOST_OWN_FITS else math.ceil(_PILOT / size)
     each = max(each, _LEAST_TO_STOP if target.tolerant else _FEW)
     return np.full(size, min(each, target.n or each))
 
@@ -198,8 +197,8 @@ def _first_goal(run: Run, target: Target) -> Array:
 def _affordable(run: Run) -> int:
     """Return how many walks each start can have for about a second's work."""
     # Where a few walks take longer than that anyway, more come almost free.
-    tail = tail_cost(run.problem, run.lifetime(_ALMOST_FREE), _ALMOST_FREE)
-    return _most_within(run, SECOND / 1.3 + 1.1 * tail)  # A finer shell adds steps.
+    tail = tail_cost(run.request.scene, run.lifetime(_ALMOST_FREE), _ALMOST_FREE)
+    return _most_within(run, SECOND / _SHELL_COST + _TAIL_SLACK * tail)  # A finer shell adds steps.
 
 
 def _most_within(run: Run, budget: float) -> int:
@@ -211,10 +210,11 @@ def _most_within(run: Run, budget: float) -> int:
 
 def _needed(run: Run, target: Target) -> Array:
     """Return how many walks each start seems to need in all."""
-    done = run.moments.n
+    done = run.walked
     excess, known = target.excess(run)
     # Aiming a little high spares a round. Without a spread there is nothing to aim by.
-    factor = np.where(known & np.isfinite(excess), 1.08 * np.minimum(excess, 1e6) ** 2, 8)
+    aimed = _AIM_HIGH * np.minimum(excess, _MOST_EXCESS) ** 2
+    factor = np.where(known & np.isfinite(excess), aimed, _BLIND_GROWTH)
     cap = target.n or np.where(known, _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE)
     needed = np.where(excess > 1, np.minimum(np.ceil(done * factor), cap), 0)
     goal: Array = np.maximum(needed.max(axis=0).astype(np.int64), done)

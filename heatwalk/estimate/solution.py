@@ -1,47 +1,20 @@
 """The result of `solve`."""
 
 import html
-import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatwalk._checks import Array, number, show
+from heatwalk.stats.student import quantile
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import number
+from heatwalk.support.messages import show, with_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 12
-
-
-def quantile(level: float, n: Array) -> Array:
-    """Return how many standard errors make a two-sided interval from n walks.
-
-    This is Student's quantile, by Fisher's expansion, until it is within 0.2% of the normal one.
-    """
-    z, freedom = NormalDist().inv_cdf((1 + level) / 2), np.maximum(n - 1.0, 1)
-    terms = (
-        (z**3 + z) / 4,
-        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
-        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
-        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
-    )
-    series = z + sum(term / freedom ** (i + 1) for i, term in enumerate(terms))
-    few = np.where(freedom == 1, math.tan(math.pi * level / 2), level * (2 / (1 - level**2)) ** 0.5)
-    return np.where(n >= 1000, z, np.where(freedom <= 2, few, series))
-
-
-def with_error(value: float, error: float) -> str:
-    """Format a value with its error, to the digits that the error allows."""
-    if not 0 < error < math.inf:
-        return f"{value:.8g} ± {error:g}"
-    last = math.floor(math.log10(error)) - 1
-    if -9 <= last <= 4 or (-15 <= last < 0 and abs(value) >= 1e-3):
-        return f"{value:.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
-    digits = math.floor(math.log10(max(abs(value), error))) - last
-    return f"{value:.{min(digits, 15)}e} ± {error:.1e}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

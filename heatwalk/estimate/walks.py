@@ -8,17 +8,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import Array, count, flag, points
-from heatwalk.domains.base import Domain
-from heatwalk.engine.motion import Plan
 from heatwalk.engine.population import Walkers
-from heatwalk.engine.rules import Rule, check_rule
-from heatwalk.engine.starts import check_points, check_times, prepare
-from heatwalk.estimate.chunks import RngLike, check_memory, most_walks, root_seed, split
+from heatwalk.engine.rules import Rule
+from heatwalk.engine.scene import Plan, Scene
+from heatwalk.engine.starts import check_times, prepare
+from heatwalk.engine.steppers import stepper_for
+from heatwalk.engine.vetting import check_points
 from heatwalk.estimate.jobs import Job
-from heatwalk.estimate.pool import Pool, Pulse
-from heatwalk.estimate.progress import Progress
-from heatwalk.problem import Problem
+from heatwalk.physics.problem import Problem, equation_of
+from heatwalk.shapes.domain import Domain
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import count, flag, points
+from heatwalk.work.chunks import RngLike, most_walks, root_seed, split
+from heatwalk.work.machine import check_memory
+from heatwalk.work.pool import Pool, Pulse
+from heatwalk.work.progress import Progress
+
+_BYTES_PER_WALK, _BYTES_PER_COORDINATE = 40, 8.0
+_BYTES_PER_PATH = 160  # times d·(d + 8): the steps grow with d, and so do the rows of each
+_SHELLS_OF_SLACK = 3
 
 
 class Path(NamedTuple):
@@ -62,8 +70,8 @@ class Walks:
     diffusivity: float
     # The columns x, elapsed and radius before each step, walk after walk.
     _trail: Array | None = field(default=None)
-    # How far from the wall a walk that hit it may stand.
-    _slack: float = math.inf
+    # How far from the wall a walk that hit it may stand. `Problem.payoff` checks by it.
+    slack: float = math.inf
 
     def __len__(self) -> int:
         return self.steps.size
@@ -126,20 +134,21 @@ def walk(
     -------
     Walks
     """
-    problem = Problem(domain, boundary=0, diffusivity=diffusivity)
-    n, rule, times, dim = count(n, "n"), check_rule(rule), check_times(t), domain.dim
-    rule._check(problem, times)
+    equation = equation_of(Problem(domain, boundary=0, diffusivity=diffusivity))
+    n, times, dim = count(n, "n"), check_times(t), equation.dim
+    scene, stepper = Scene(equation), stepper_for(rule, equation, times)
     shape = (*times.shape, *points(x, "x", dim).shape[:-1], n)
     total = math.prod(shape)
+    path_bytes = _BYTES_PER_PATH * dim * (dim + 8) if flag(paths, "paths") else 0
     check_memory(
-        total * (8.0 * dim + 40 + flag(paths, "paths") * 160 * dim * (dim + 8)),
+        total * (_BYTES_PER_WALK + _BYTES_PER_COORDINATE * dim + path_bytes),
         f"keeping {total:,} walks",
         "lower n, walk in batches, or use solve, which keeps only sums",
     )
-    given, _, depth = check_points(domain, x, "raise")
-    starts = prepare(problem, rule, given.reshape(-1, dim), depth, times.ravel(), shared=False)
-    shell = starts.shell(rule, problem, n)
-    chunks = split(np.full(len(shell), n), most_walks(problem, 1), root_seed(rng))
+    given, _, depth = check_points(equation.geometry, x, "raise")
+    starts = prepare(scene, stepper, given.reshape(-1, dim), depth, times.ravel(), shared=False)
+    shell = starts.shell(stepper, equation, n)
+    chunks = split(np.full(len(shell), n), most_walks(equation, 1), root_seed(rng))
     jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows) for c in chunks)
 
     position, (time, elapsed) = np.empty((dim, total)), np.empty((2, total))
@@ -147,13 +156,14 @@ def walk(
     trails, filled = [np.empty((0, dim + 2))], 0
     with closing(Progress(None if progress is None else flag(progress, "progress"))) as bar:
         bar.expect(total)
-        results = Pool(workers, None).map(_keep, (problem, Plan(rule), paths), jobs, bar.pulse)
+        results = Pool(workers, None).map(_keep, (scene, Plan(stepper), paths), jobs, bar.pulse)
         with closing(results):
             for _, (batches, trail) in results:
                 for batch in batches:
-                    part = slice(filled, filled := filled + len(batch[1]))
+                    part = slice(filled, filled + len(batch.steps))
                     position[:, part], time[part], elapsed[part], steps[part], face[part] = batch
-                    bar.advance(len(batch[1]))
+                    filled = part.stop
+                    bar.advance(len(batch.steps))
                 trails += trail
     return Walks(
         position.T.reshape(*shape, dim),
@@ -163,27 +173,35 @@ def walk(
         hit_wall=face.reshape(shape) >= 0,
         face=face.reshape(shape),
         faces=tuple(domain.faces),
-        diffusivity=problem.diffusivity,
+        diffusivity=equation.diffusivity,
         _trail=np.concatenate(trails) if paths else None,
-        _slack=0 if rule._projects else 3 * float(shell.max(initial=0)),
+        slack=0 if stepper.projects else _SHELLS_OF_SLACK * float(shell.max(initial=0)),
     )
 
 
+class _Batch(NamedTuple):
+    position: Array  # (d, n)
+    time: Array
+    elapsed: Array
+    steps: Array
+    face: Array
+
+
 def _keep(
-    problem: Problem, plan: Plan, paths: bool, job: Job, pulse: Pulse
-) -> tuple[list[tuple[Array, ...]], list[Array]]:
+    scene: Scene, plan: Plan, paths: bool, job: Job, pulse: Pulse
+) -> tuple[list[_Batch], list[Array]]:
     trail: list[Walkers] = []
-    batches: list[tuple[Array, ...]] = []
-    for outcome in job.outcomes(problem, plan, pulse, trail if paths else None):
+    batches: list[_Batch] = []
+    for outcome in job.outcomes(scene, plan, pulse, trail if paths else None):
         x, elapsed = outcome.stops()
         face, t = np.full(len(outcome.steps), -1), outcome.ends.deadline
-        face[outcome.wall] = outcome.hits.face
+        face[outcome.at_wall] = outcome.hits.face
         elapsed = np.where(face >= 0, np.minimum(elapsed[0], t), t)
         left = np.subtract(t, elapsed, where=face >= 0, out=np.zeros(len(t)))
-        batches.append((x[:, 0], left, elapsed, outcome.steps, face))
+        batches.append(_Batch(x[:, 0], left, elapsed, outcome.steps, face))
     if not trail:
         return batches, []
-    steps = Walkers(np.concatenate([each.state for each in trail], axis=1), problem.domain.dim)
+    steps = Walkers.join(trail)
     steps = steps.take(np.argsort(steps.walk, kind="stable"))
-    radius = plan.rule._radius(steps.ball, problem)
+    radius = plan.stepper.radius(steps.ball)
     return batches, [np.column_stack([*steps.x, steps.elapsed, radius])]

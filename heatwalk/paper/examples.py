@@ -5,10 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk._checks import Array, floats
-from heatwalk.domains.primitives import HalfBall, Hypercube
 from heatwalk.engine.starts import check_times
-from heatwalk.problem import Problem
+from heatwalk.physics.problem import Problem
+from heatwalk.shapes.box import Hypercube
+from heatwalk.shapes.round import HalfBall
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import floats
 
 # u(1, (0.5, 0, 0)) ± 0.00003, by axisymmetric quadratic finite elements, extrapolated.
 HALF_BALL_AT_ONE = 1.46009

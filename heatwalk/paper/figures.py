@@ -9,15 +9,16 @@ import numpy as np
 from numpy.random import Generator
 
 from heatwalk import analysis
-from heatwalk._checks import Array, brief
 from heatwalk.analysis.plots import COLORS
-from heatwalk.domains.polygon import Polygon
-from heatwalk.domains.primitives import Hypercube
 from heatwalk.engine.rules import PaperRule, SphereRule
-from heatwalk.estimate.chunks import RngLike
 from heatwalk.estimate.walks import Walks, walk
 from heatwalk.paper.examples import HALF_BALL_AT_ONE, cube, cube_exact, cube_survival, half_ball
-from heatwalk.problem import Problem
+from heatwalk.physics.problem import Problem
+from heatwalk.shapes.box import Hypercube
+from heatwalk.shapes.polygon import Polygon
+from heatwalk.support.arrays import Array
+from heatwalk.support.messages import brief
+from heatwalk.work.chunks import RngLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,0 +1,1 @@
+"""Geometries that are made of others: moved, extruded, combined or renamed."""

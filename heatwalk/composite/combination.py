@@ -1,0 +1,315 @@
+"""Unions, intersections and differences."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from heatwalk.composite.envelope import MOST_ASKED, Envelope
+from heatwalk.composite.overlap import Overlap, Part
+from heatwalk.composite.seams import Bridge, find_seams
+from heatwalk.geometry.contract import (
+    Cells,
+    CellTest,
+    Closest,
+    Crossing,
+    Distance,
+    Geometry,
+    negated,
+    nowhere,
+)
+from heatwalk.geometry.project import is_wall, project
+from heatwalk.geometry.sampling import find_inside, wall_points, witness
+from heatwalk.geometry.segments import SegmentTree
+from heatwalk.geometry.surfaces import Surfaces
+from heatwalk.support.arrays import Array, by_label, dot, norm, pick, scattered, unit
+
+# In probe lengths: a ray steps over a gap this wide, even at a slant, as the parts touch there.
+_HOP = 4
+# These govern how a wall point is found on an edge, by moving from one part's wall to the next.
+_MOST_MOVES = 8
+_PARALLEL = 0.01  # Two walls count as parallel if the squared sine between them is less.
+_ON_WALL = 1e-4  # in probe lengths
+# In probe lengths: a point on the rim of a seam is asked about from so far out, and so far aside,
+# and the answer must be so near.
+_OUT, _ASIDE, _NEAR, _TRIES = 3, 5, 20, 12
+# Speed only: the cost of seeing through seams, and of a ray beyond that of its dearest parts.
+_BRIDGE_COST, _RAY_COST, _PARTS_PER_RAY = 4, 4, 3
+# Speed only. A face counts as buried if some of its samples are this much further from where it
+# shows than from the wall: so many depths, and this share of its size.
+_SAMPLES, _BURIED_DEPTHS, _BURIED_SHARE = 1024, 4, 0.15
+
+
+def _times(sign: float, distance: Distance) -> Distance:
+    return distance if sign > 0 else negated(distance)
+
+
+def combine(left: Geometry, operator: str, right: Geometry) -> Geometry:
+    """Return `left | right`, `left & right` or `left - right`."""
+    if left.dim != right.dim:
+        raise ValueError(f"cannot combine shapes of dimension {left.dim} and {right.dim}")
+    outer = -1.0 if operator == "|" else 1.0
+    right_sign = 1.0 if operator == "&" else -1.0
+    parts: list[Geometry] = []
+    signs: list[float] = []
+    for shape, sign in ((left, outer), (right, right_sign)):
+        # A long chain becomes one flat list, which a grid can then prune.
+        if isinstance(shape, Combination) and shape._outer == sign:
+            parts += shape._parts
+            signs += shape._signs
+        else:
+            parts.append(shape)
+            signs.append(sign)
+    lo, hi = left.box
+    if operator == "|":
+        lo, hi = np.minimum(lo, right.box[0]), np.maximum(hi, right.box[1])
+    elif operator == "&":
+        lo, hi = np.maximum(lo, right.box[0]), np.minimum(hi, right.box[1])
+        if not (lo < hi).all():
+            raise ValueError("the shape is empty: the two sides of & do not overlap")
+    whole = Combination(parts, signs, outer, (lo, hi))
+    inner = witness(left)
+    if operator != "|" and not right_sign * right.bound(inner)[0] < -whole.probe_length:
+        inner = find_inside(whole, lambda x: Envelope.largest(whole._signed, x)[0])
+    witness(whole, lambda: inner)
+    return whole
+
+
+def _is_buried_by_wall(whole: Geometry, part: Geometry, faces: Array) -> bool:
+    """Tell whether a part's faces run, within a union, up to a wall far from where they show."""
+    wall = wall_points(part, _SAMPLES)
+    x = pick(wall.point, np.flatnonzero(faces[wall.face]))
+    depth = -whole.bound(x)
+    buried = depth > whole.probe_length
+    if not buried.any():
+        return False
+    shown = x[~buried]
+    far = SegmentTree(shown, shown).distance(x[buried]) if len(shown) else part.diagonal
+    return bool((far > _BURIED_DEPTHS * depth[buried] + _BURIED_SHARE * part.diagonal).any())
+
+
+class Combination(Geometry):
+    """The shape whose distance is `outer * max(sign * part.distance)`.
+
+    An intersection has all signs +1, a union all -1, and a part that is cut away has -1.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[Geometry],
+        signs: Sequence[float],
+        outer: float,
+        bounds: tuple[Array, Array],
+    ) -> None:
+        faces = dict.fromkeys(face for part in parts for face in part.faces)
+        super().__init__(bounds, tuple(faces))
+        self._parts, self._signs, self._outer = tuple(parts), tuple(signs), outer
+
+    def distance(self, x: Array) -> Array:
+        plain = self._outer * self._envelope(x)
+        return self._bridge(x, plain) if self._bridge else plain
+
+    def nearest(self, x: Array) -> Closest:
+        result, lost = self._follow_parts(x)
+        if len(lost):
+            point, normal = project(self, pick(x, lost))
+            result.point[lost], result.normal[lost] = point, normal
+            result.face[lost] = self._deciding(point)[1].face
+            # On the rim of a seam a part may name its hidden face, so ask from close by.
+            for shift in _ASIDE * self.probe_length * scattered(_TRIES, self.dim):
+                nearby = result.point[lost] + _OUT * self.probe_length * result.normal[lost] + shift
+                answer, unsure = self._follow_parts(nearby, rounds=1)
+                good = norm(answer.point - nearby) < _NEAR * self.probe_length
+                good[unsure] = False
+                result.normal[lost[good]] = answer.normal[good]
+                result.face[lost[good]] = answer.face[good]
+                if len(lost := lost[~good]) == 0:
+                    break
+        return result
+
+    def _deciding(self, x: Array) -> tuple[Array, Closest]:
+        """Return the plain distance, and the nearest point of the part that decides it."""
+        x = np.asfortranarray(x)
+        value, which = self._envelope.evaluate(self._signed, x, which=True)
+        result = Closest(np.empty_like(x), np.empty_like(x), np.empty(len(x), np.intp))
+        for i, index in by_label(which):
+            point, normal, face = self._parts[i].nearest(pick(x, index))
+            result.point[index] = point
+            result.normal[index] = normal * (self._outer * self._signs[i])
+            result.face[index] = self._face_maps[i][face]
+        return self._outer * value, result
+
+    def _follow_parts(self, x: Array, rounds: int = _MOST_MOVES) -> tuple[Closest, Array]:
+        """Project on one part after another; return the answers, and the indices without one."""
+        start, result = self._deciding(x)
+        index = np.flatnonzero(~self._holds(result.point, result.normal))
+        point, last = result.point[index], result.normal[index]
+        for _ in range(rounds - 1):
+            if len(index) == 0:
+                break
+            following = self._deciding(point)[1]
+            gap = x[index] - following.point
+            outward = unit(gap * np.sign(start[index])[:, None] + self.roundoff * following.normal)
+            done = self._holds(following.point, outward)
+            for whole, part in zip(result, following, strict=True):
+                whole[index[done]] = part[done]
+            # Stay in the last plane on the way to the new one: that finds an edge in one move.
+            along = following.normal - dot(following.normal, last)[:, None] * last
+            square = dot(along, along)
+            move = dot(following.point - point, following.normal) / np.maximum(square, _PARALLEL)
+            point = np.where(
+                square[:, None] > _PARALLEL, point + move[:, None] * along, following.point
+            )
+            index, point, last = index[~done], point[~done], following.normal[~done]
+        return result, index
+
+    def _holds(self, point: Array, outward: Array) -> Array:
+        point = np.asfortranarray(point)
+        slack = self.probe_length * _ON_WALL + 4 * self.roundoff
+        holds: Array = np.abs(self._envelope(point)) <= slack
+        return holds & is_wall(self, point, outward) if self._may_touch else holds
+
+    @cached_property
+    def _may_touch(self) -> bool:
+        """Whether the plain distance may be zero where there is no wall."""
+        return bool(self.seams.any() or np.isnan(self.surfaces.radius).any())
+
+    @cached_property
+    def _signed(self) -> list[Distance]:
+        return [_times(s, part.bound) for s, part in zip(self._signs, self._parts, strict=True)]
+
+    @cached_property
+    def _envelope(self) -> Envelope:
+        return Envelope(self._signed, self.box)
+
+    @cached_property
+    def _bridge(self) -> Bridge | None:
+        return Bridge(self) if self.seams.any() else None
+
+    @cached_property
+    def _face_maps(self) -> list[Array]:
+        number = {face: i for i, face in enumerate(self.faces)}
+        return [np.array([number[face] for face in part.faces]) for part in self._parts]
+
+    @cached_property
+    def detail(self) -> float:
+        return min(part.detail for part in self._parts)
+
+    @property
+    def cost(self) -> float:
+        costs = sorted(part.cost for part in self._parts)
+        return sum(costs[-MOST_ASKED:]) * (_BRIDGE_COST if self._bridge else 1)
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        return Surfaces.join(
+            part.surfaces._replace(side=part.surfaces.side * (sign * self._outer))
+            for sign, part in zip(self._signs, self._parts, strict=True)
+        )
+
+    @cached_property
+    def seams(self) -> Array:
+        return np.concatenate(find_seams(self, self._parts, self._signs))
+
+    def _split(self, patches: Array) -> list[Array]:
+        return np.split(patches, self._first_patches[1:])
+
+    def without_patches(self, patches: Array) -> Distance:
+        if not patches.any():
+            return self.bound
+        signed = [
+            _times(sign, part.without_patches(mask))
+            for sign, part, mask in zip(self._signs, self._parts, self._split(patches), strict=True)
+        ]
+        return lambda x: self._outer * self._envelope.evaluate(signed, x)[0]
+
+    def _least(self, distances: Sequence[Distance]) -> Distance:
+        if not distances:
+            return nowhere
+        return negated(Envelope([negated(distance) for distance in distances], self.box))
+
+    def distance_to_patches(self, patches: Array) -> Distance:
+        masks = zip(self._parts, self._split(patches), strict=True)
+        return self._least([part.distance_to_patches(mask) for part, mask in masks if mask.any()])
+
+    def _holders(self, faces: Array) -> list[tuple[Geometry, Array]]:
+        """Return the parts that have some of these faces, each with the mask of its own."""
+        masks = zip(self._parts, (faces[mapping] for mapping in self._face_maps), strict=True)
+        return [(part, mask) for part, mask in masks if mask.any()]
+
+    def distance_to_faces(self, faces: Array) -> Distance | None:
+        distances = []
+        for part, mask in self._holders(faces):
+            distance = part.distance_to_faces(mask)
+            # A part knows only its whole faces. Where a union has swallowed one right up to
+            # another wall, walkers would crawl into that corner.
+            if distance is None or (self._outer < 0 and _is_buried_by_wall(self, part, mask)):
+                return None
+            distances.append(distance)
+        return self._least(distances)
+
+    def may_hold(self, faces: Array) -> CellTest:
+        tests = [(part, part.may_hold(mask)) for part, mask in self._holders(faces)]
+
+        def may_hold(cells: Cells) -> Array:
+            held = np.zeros(len(cells.center), bool)
+            for part, test in tests:
+                if len(near := np.flatnonzero(np.abs(part.bound(cells.center)) <= cells.radius)):
+                    held[near] |= test(cells.take(near))
+            return held
+
+        return may_hold
+
+    @property
+    def tagged(self) -> bool:
+        return any(part.tagged for part in self._parts)
+
+    @property
+    def given_names(self) -> frozenset[str]:
+        return frozenset().union(*(part.given_names for part in self._parts))
+
+    def own_clearance(self) -> float:
+        return max(part.clearance for part in self._parts)
+
+    @property
+    def ray_cost(self) -> float:
+        return _RAY_COST + sum(sorted(part.ray_cost for part in self._parts)[-_PARTS_PER_RAY:])
+
+    def rough(self, slack: float) -> Distance:
+        rough = [_times(s, p.rough(slack)) for s, p in zip(self._signs, self._parts, strict=True)]
+        return _times(self._outer, lambda x: self._envelope.evaluate(rough, x)[0])
+
+    @cached_property
+    def _first_patches(self) -> Array:
+        counts = [part.patch_count for part in self._parts]
+        return np.asarray(np.cumsum(counts) - counts)
+
+    @cached_property
+    def _overlap(self) -> Overlap:
+        parts = [
+            Part(part.cross, sign > 0, first, part.frame)
+            for part, sign, first in zip(self._parts, self._signs, self._first_patches, strict=True)
+        ]
+        boxes = np.array([part.box for part in self._parts]).swapaxes(0, 1)
+        boxes[:, np.greater(self._signs, 0)] = [[[-np.inf]], [[np.inf]]]
+        return Overlap(parts, boxes, max(_HOP * self.probe_length, 2 * self.clearance))
+
+    def cross(self, x: Array, jump: Array) -> Crossing:
+        crossing = self._overlap(x, jump)
+        return crossing if self._outer > 0 else crossing._replace(inside=~crossing.inside)
+
+    @cached_property
+    def patch_faces(self) -> Array | None:
+        tables = [part.patch_faces for part in self._parts]
+        if any(table is None for table in tables):
+            return None
+        return np.concatenate([m[table] for m, table in zip(self._face_maps, tables, strict=True)])
+
+    def touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        normal, face = np.empty(point.shape, order="F"), np.empty(len(point), np.intp)
+        which = np.searchsorted(self._first_patches, patch, "right") - 1
+        for i, index in by_label(which):
+            own = self._parts[i].touch(pick(point, index), patch[index] - self._first_patches[i])
+            normal[index] = own[0] * (self._outer * self._signs[i])
+            face[index] = self._face_maps[i][own[1]]
+        return normal, face

@@ -1,0 +1,140 @@
+"""A plane shape that is drawn out along z."""
+
+from functools import cached_property
+
+import numpy as np
+
+from heatwalk.composite.overlap import Overlap, Part
+from heatwalk.composite.wrapper import Wrapper
+from heatwalk.geometry.contract import (
+    Cells,
+    CellTest,
+    Closest,
+    Crossing,
+    Distance,
+    Geometry,
+    nowhere,
+)
+from heatwalk.geometry.convex import corner_distance
+from heatwalk.geometry.rays import through_box
+from heatwalk.geometry.surfaces import Surfaces
+from heatwalk.support.arrays import Array, norm, pick
+
+
+class Extrusion(Wrapper):
+    """A 2-D shape drawn from z = 0 up to a height."""
+
+    def __init__(self, base: Geometry, height: float) -> None:
+        faces = tuple(dict.fromkeys([*base.faces, "zmin", "zmax"]))
+        lo, hi = base.box
+        super().__init__(base, (np.append(lo, 0), np.append(hi, height)), faces)
+        self._height = height
+        self._ends = np.array([faces.index("zmin"), faces.index("zmax")])
+
+    def _slab(self, x: Array) -> Array:
+        slab: Array = np.maximum(-x[:, 2], x[:, 2] - self._height)
+        return slab
+
+    def lift(self, distance: Distance) -> Distance:
+        return lambda x: corner_distance(distance(x[:, :2]), self._slab(x))
+
+    def nearest(self, x: Array) -> Closest:
+        flat = self.base.nearest(x[:, :2])
+        inside = self.base.bound(x[:, :2]) < 0
+        side = np.where(inside, -1, 1) * norm(x[:, :2] - flat.point) > self._slab(x)
+        top = x[:, 2] > self._height / 2
+        point, normal = np.empty(x.shape, order="F"), np.empty(x.shape, order="F")
+        point[:, :2] = np.where((inside & ~side)[:, None], x[:, :2], flat.point)
+        point[:, 2] = np.where(side, np.clip(x[:, 2], 0, self._height), top * self._height)
+        normal[:, :2], normal[:, 2] = flat.normal * side[:, None], (2.0 * top - 1) * ~side
+        return Closest(point, normal, np.where(side, flat.face, self._ends[top.astype(np.intp)]))
+
+    @property
+    def detail(self) -> float:
+        return min(self.base.detail, self._height)
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        point, axis, radius, side = self.base.surfaces
+        # Circles become cylinders along z.
+        axis = np.column_stack([axis, ~axis.any(axis=1)])
+        walls = Surfaces(np.column_stack([point, np.zeros(len(point))]), axis, radius, side)
+        up = np.array([0.0, 0.0, 1.0])
+        ends = Surfaces.planes(np.outer([0, self._height], up), np.outer([-1, 1], up))
+        return Surfaces.join([walls, ends])
+
+    @cached_property
+    def seams(self) -> Array:
+        return np.concatenate([self.base.seams, [False, False]])
+
+    def _with_ends(self, sides: Distance, ends: Array) -> Distance:
+        def distance(x: Array) -> Array:
+            result: Array = np.maximum(sides(x[:, :2]), self._slab(x))
+            for z in np.array([0, self._height])[ends]:
+                end = np.maximum(np.abs(x[:, 2] - z), self.base.bound(x[:, :2]))
+                np.minimum(result, end, out=result)
+            return result
+
+        return distance
+
+    def distance_to_patches(self, patches: Array) -> Distance:
+        return self._with_ends(self.base.distance_to_patches(patches[:-2]), patches[-2:])
+
+    def distance_to_faces(self, faces: Array) -> Distance | None:
+        sides = self.base.distance_to_faces(faces[: len(self.base.faces)])
+        return sides and self._with_ends(sides, faces[self._ends])
+
+    def may_hold(self, faces: Array) -> CellTest:
+        sides = self.base.may_hold(faces[: len(self.base.faces)])
+        ends = self._with_ends(nowhere, faces[self._ends])
+
+        def may_hold(cells: Cells) -> Array:
+            center, radius, half, point, normal = cells
+            flat = Cells(center[:, :2], radius, half[:2], point[:, :2], normal[:, :2])
+            by_side = np.abs(self.base.bound(flat.center)) <= radius
+            held: Array = (by_side & sides(flat)) | (ends(center) <= radius)
+            return held
+
+        return may_hold
+
+    @cached_property
+    def _overlap(self) -> Overlap:
+        slab, patches = np.full((2, 1, 1), self._height / 2), self.base.patch_count
+        parts = [
+            Part(lambda x, jump: self.base.cross(x[:, :2], jump[:, :2]), True, 0),
+            Part(lambda x, jump: through_box(slab, x[:, 2:], jump[:, 2:]), True, patches),
+        ]
+        everywhere = np.multiply.outer([-1, 1], np.full((2, 3), np.inf))
+        return Overlap(parts, everywhere, self.clearance)
+
+    def cross(self, x: Array, jump: Array) -> Crossing:
+        return self._overlap(x, jump)
+
+    @cached_property
+    def patch_faces(self) -> Array | None:
+        sides = self.base.patch_faces
+        return None if sides is None else np.concatenate([sides, self._ends])
+
+    def touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        end = patch - self.base.patch_count
+        normal, face = np.zeros(point.shape, order="F"), self._ends.take(end, mode="clip")
+        normal[:, 2] = (2 * end - 1) * (end >= 0)
+        if len(side := np.flatnonzero(end < 0)):
+            normal[side, :2], face[side] = self.base.touch(pick(point, side)[:, :2], patch[side])
+        return normal, face
+
+    def smooth_with(self, patch: int) -> Array:
+        if patch < self.base.patch_count:
+            return np.concatenate([self.base.smooth_with(patch), [False, False]])
+        return Geometry.smooth_with(self, patch)
+
+    def without_patches(self, patches: Array) -> Distance:
+        sides = self.base.without_patches(patches[:-2])
+
+        def distance(x: Array) -> Array:
+            result = sides(x[:, :2])
+            for gone, beyond in zip(patches[-2:], (-x[:, 2], x[:, 2] - self._height), strict=True):
+                result = np.maximum(result, np.copysign(np.inf, beyond) if gone else beyond)
+            return result
+
+        return distance

@@ -1,0 +1,94 @@
+"""The base of the geometries that are made from one other."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from heatwalk.geometry.contract import CellTest, Closest, Crossing, Distance, Geometry
+from heatwalk.geometry.surfaces import Surfaces
+from heatwalk.support.arrays import Array
+
+
+class Wrapper(Geometry):
+    """Hands every question to its `base`. A subclass changes the answers that differ."""
+
+    def __init__(self, base: Geometry, box: Any = None, faces: Sequence[str] | None = None) -> None:
+        super().__init__(base.box if box is None else box, faces or base.faces)
+        self.base = base
+
+    def lift(self, distance: Distance) -> Distance:
+        """Turn a distance in the base's coordinates into one in ours."""
+        return distance
+
+    def distance(self, x: Array) -> Array:
+        return self.lift(self.base.distance)(x)
+
+    def nearest(self, x: Array) -> Closest:
+        return self.base.nearest(x)
+
+    def bound(self, x: Array) -> Array:
+        return self.lift(self.base.bound)(x)
+
+    @property
+    def detail(self) -> float:
+        return self.base.detail
+
+    @property
+    def cost(self) -> float:
+        return self.base.cost
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        return self.base.surfaces
+
+    @cached_property
+    def seams(self) -> Array:
+        return self.base.seams
+
+    def distance_to_patches(self, patches: Array) -> Distance:
+        return self.lift(self.base.distance_to_patches(patches))
+
+    def without_patches(self, patches: Array) -> Distance:
+        return self.lift(self.base.without_patches(patches))
+
+    def own_clearance(self) -> float:
+        return self.base.clearance
+
+    @property
+    def ray_cost(self) -> float:
+        return self.base.ray_cost
+
+    def rough(self, slack: float) -> Distance:
+        return self.lift(self.base.rough(slack))
+
+    def cross(self, x: Array, jump: Array) -> Crossing:
+        return self.base.cross(x, jump)
+
+    @cached_property
+    def patch_faces(self) -> Array | None:
+        return self.base.patch_faces
+
+    def touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        return self.base.touch(point, patch)
+
+    def smooth_with(self, patch: int) -> Array:
+        return self.base.smooth_with(patch)
+
+    @property
+    def whole_patches(self) -> bool:
+        return self.base.whole_patches
+
+    def distance_to_faces(self, faces: Array) -> Distance | None:
+        distance = self.base.distance_to_faces(faces)
+        return distance and self.lift(distance)
+
+    def may_hold(self, faces: Array) -> CellTest:
+        return self.base.may_hold(faces)
+
+    @property
+    def tagged(self) -> bool:
+        return self.base.tagged
+
+    @property
+    def given_names(self) -> frozenset[str]:
+        return self.base.given_names

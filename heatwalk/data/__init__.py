@@ -1,0 +1,1 @@
+"""Numbers, formulas and functions as one kind of checked, vectorized data."""

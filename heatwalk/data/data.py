@@ -1,0 +1,140 @@
+"""A number, a formula or a function as one checked, vectorized function of time and place."""
+
+import inspect
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk.data.formula import Formula
+from heatwalk.support.arrays import Array, read_only
+from heatwalk.support.checks import number, one_per_point
+from heatwalk.support.messages import brief, show
+
+DataLike: TypeAlias = float | str | Callable[..., ArrayLike]
+
+
+class Data:
+    """One piece of a problem's data.
+
+    Parameters
+    ----------
+    value : float, str or callable
+        A number, a formula, or a function `f(t, x)`; `f(x)` if `takes_time` is false.
+    name : str
+        What messages call it.
+    dim : int or None
+        The dimension of space, where it is known.
+
+    Attributes
+    ----------
+    constant : float or None
+        The value, if it is known to be the same everywhere and always.
+    timed, placed : bool
+        Whether it may depend on t, and on x. A function is taken to.
+    """
+
+    def __init__(
+        self, value: DataLike, name: str, dim: int | None, *, takes_time: bool = True
+    ) -> None:
+        self.value, self.name, self.takes_time = value, name, takes_time
+        self.constant: float | None = None
+        self.formula: Formula | None = None
+        self.timed, self.placed = False, False
+        if isinstance(value, str):
+            formula = self.formula = Formula(value, name, dim, takes_time)
+            self.timed, self.placed = formula.timed, formula.radial or bool(formula.axes)
+            if not (self.timed or self.placed):
+                self.constant = number(float(formula(np.ones(1), np.ones((1, 1)))), name)
+        elif callable(value):
+            self._check_signature(value)
+            self.timed, self.placed = takes_time, True
+        else:
+            try:
+                self.constant = number(value, name)
+            except TypeError:
+                raise TypeError(
+                    f"{name} must be a number, a formula or a function, got {brief(value)}"
+                ) from None
+
+    def _check_signature(self, function: Callable[..., ArrayLike]) -> None:
+        arguments = ("t", "x") if self.takes_time else ("x",)
+        try:
+            signature = inspect.signature(function)
+        except (TypeError, ValueError):  # Compiled functions may not tell.
+            return
+        try:
+            signature.bind(*arguments)
+        except TypeError:
+            raise TypeError(
+                f"{self.name} must be a function of ({', '.join(arguments)}), "
+                f"got a function of {signature}"
+            ) from None
+        if self.takes_time and list(signature.parameters)[1:2] == ["t"]:
+            raise TypeError(
+                f"{self.name} must be a function of (t, x), with the time first; "
+                f"got a function of {signature}"
+            )
+
+    def at(self, x: Array) -> Array:
+        """Return the (n,) values at the (n, d) points, for data that takes no time."""
+        return self(np.broadcast_to(0.0, len(x)), x)
+
+    def __call__(self, t: Array, x: Array) -> Array:
+        """Return finite values, of the shape of `t`: (n,) or (k, n), at the (n, d) points."""
+        if self.constant is not None or t.size == 0:
+            return np.broadcast_to(self.constant or 0.0, t.shape)
+        if self.formula:
+            values = self.formula(t, x).astype(np.float64, copy=False)
+        elif t.ndim == 2:
+            return np.stack([self(row, x) for row in t])
+        else:
+            values = self._call_function(t, x)
+        values = np.broadcast_to(values, t.shape) if values.shape != t.shape else values
+        if not np.isfinite(values).all():
+            index = tuple(np.argwhere(~np.isfinite(values))[0])
+            when = f"t = {t[index]:.6g}, " if self.timed else ""
+            steady = self.timed and np.isinf(t[index])
+            raise ValueError(
+                f"{self.name} gave {str(values[index]).replace('nan', 'NaN')} at {when}"
+                f"x = {show(x[index[-1]])}; it must be finite"
+                + (", and a steady state reads it at t = inf: give its limit" if steady else "")
+            )
+        return values
+
+    def lenient(self, t: Array, x: Array) -> Array:
+        """Return the (n,) values, with NaN for those that are not finite.
+
+        It serves searches, which go where no walk may ever come.
+        """
+        if len(x) == 0 or self.constant is not None:
+            return self(t, x)
+        with np.errstate(all="ignore"):
+            values = self.formula(t, x) if self.formula else self._call_function(t, x)
+        return np.where(np.isfinite(values), values, np.full(len(x), np.nan))
+
+    def _call_function(self, t: Array, x: Array) -> Array:
+        x = read_only(x if x.strides[0] == x.itemsize else np.asfortranarray(x))
+        values = self._apply(read_only(t), x)
+        if values.ndim == 0 and len(x) > 1 and np.isfinite(values):
+            # A constant will do, but a sum or a norm over all the points would pass for one.
+            for one in (slice(1), slice(-1, None)):
+                if (self._apply(read_only(t[one]), x[one]) != values).any():
+                    raise ValueError(
+                        f"{self.name} must return shape ({len(x)},) for x of shape {x.shape}, got "
+                        "one number that depends on the points; a sum or a norm needs axis=1"
+                    )
+        return values
+
+    def _apply(self, t: Array, x: Array) -> Array:
+        assert callable(self.value)
+        try:
+            result = self.value(t, x) if self.takes_time else self.value(x)
+        except Exception as error:
+            error.add_note(
+                f"{self.name} is called for many points at once: x had shape {x.shape}"
+                + f" and t {t.shape}" * self.takes_time
+            )
+            raise
+        return one_per_point(result, x, self.name, scalar=True)

@@ -1,0 +1,207 @@
+"""Formulas: checked against a list of what is allowed, and then run by numexpr."""
+
+import ast
+import math
+import re
+import threading
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import NamedTuple, NoReturn
+
+import numexpr
+import numpy as np
+
+from heatwalk.data import intervals
+from heatwalk.data.intervals import Interval
+from heatwalk.support.arrays import Array, norm
+from heatwalk.support.frozen import without_caches
+from heatwalk.support.messages import brief
+
+_UNARY = (
+    "abs sqrt exp expm1 log log10 log2 log1p sin cos tan arcsin arccos arctan "
+    "sinh cosh tanh arcsinh arccosh arctanh floor ceil sign"
+)
+_ARITY = dict.fromkeys(_UNARY.split(), 1) | {
+    **dict.fromkeys(["arctan2", "hypot", "fmod", "minimum", "maximum"], 2),
+    "where": 3,
+}
+_ALIASES = {"min": "minimum", "max": "maximum"}
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%"}
+_LOGIC = {ast.BitAnd: "&", ast.And: "&", ast.BitOr: "|", ast.Or: "|"}
+_ORDER = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+# numexpr takes few operands in one program, so longer formulas run in stages.
+_MOST_NAMES, _MOST_TEXT = 9, 600
+_ANY_DIMENSION = 10_000  # Coordinates that a formula may use before its domain is known.
+_RUN = {"casting": "same_kind", "ex_uses_vml": False}
+
+
+class _Term(NamedTuple):
+    """A checked piece of a formula, written afresh for numexpr."""
+
+    text: str
+    names: frozenset[str] = frozenset()
+    timed: bool = False
+    logical: bool = False
+
+
+class Formula:
+    """A formula, rebuilt from an allow-list. The user's own text never reaches numexpr."""
+
+    def __init__(self, source: str, name: str, dim: int | None, takes_time: bool) -> None:
+        self.source, self.name, self.dim, self.takes_time = source, name, dim, takes_time
+        self.axes: set[int] = set()
+        self.radial = False
+        self.stages: list[_Term] = []
+        try:
+            term = self._term(self._parse())
+        except SyntaxError as error:
+            self._refuse(f"{error.msg}; write something like 'sin(pi*x) * y**2'")
+        except (RecursionError, MemoryError, OverflowError):
+            self._refuse("it is too large; give a function instead")
+        self.stages.append(term)
+        self.timed, self.logical = term.timed, term.logical
+        try:
+            with np.errstate(all="ignore"):
+                trial = self(np.ones(1), np.ones((1, max(self.axes, default=0) + 1)))
+        except (ArithmeticError, TypeError, ValueError, NotImplementedError) as error:
+            self._refuse(f"it has no value ({error})")
+        if trial.dtype.kind == "c":
+            self._refuse("its value is complex")
+
+    def __call__(self, t: Array, x: Array) -> Array:
+        scope = {"t": t} | {f"x{i}": x[:, i] for i in self.axes}
+        if self.radial:
+            scope["r"] = norm(x)
+        for i, (program, names) in enumerate(self._programs()):
+            value: Array = program(*(scope[name] for name in names), **_RUN)
+            scope[f"s{i}"] = value
+        return value
+
+    __getstate__ = without_caches
+
+    @cached_property
+    def _by_thread(self) -> threading.local:
+        return threading.local()
+
+    def _programs(self) -> list[tuple[Callable[..., Array], list[str]]]:
+        """Return the compiled stages with their operands. No two threads may share a program."""
+        own = vars(self._by_thread)
+        if "programs" not in own:
+            kinds = {f"s{i}": bool for i, stage in enumerate(self.stages) if stage.logical}
+            programs = []
+            for stage in self.stages:
+                names = sorted(stage.names)
+                signature = [(name, kinds.get(name, np.float64)) for name in names]
+                programs.append((numexpr.NumExpr(stage.text, signature), names))
+            own["programs"] = programs
+        return list(own["programs"])
+
+    def bounds(self, lo: Array, hi: Array, t: Interval | None = None) -> Interval:
+        """Return bounds on the values within boxes, whose corners are (n, d), and spans of time."""
+        axes = [Interval(*ends) for ends in zip(lo.T, hi.T, strict=True)]
+        scope = {f"x{i}": axis for i, axis in enumerate(axes)} | dict(
+            zip("xyz", axes, strict=False)
+        )
+        scope |= {name: Interval(np.array(v), np.array(v)) for name, v in _CONSTANTS.items()}
+        if self.radial:
+            scope["r"] = intervals.hypot(*axes)
+        if t is not None:
+            scope["t"] = t
+        ends = intervals.bounds(self._parse(), scope)
+        return Interval(*(np.broadcast_to(end, len(lo)) for end in ends))
+
+    def _parse(self) -> ast.expr:
+        return ast.parse(" ".join(self.source.split()), mode="eval").body
+
+    def _refuse(self, why: str) -> NoReturn:
+        raise ValueError(f"{self.name}: cannot use the formula {brief(self.source)}: {why}")
+
+    def _join(self, template: str, *terms: _Term, logical: bool = False) -> _Term:
+        timed = any(term.timed for term in terms)
+        parts = []
+        for term in terms:
+            # What does not depend on t is staged, so that it is computed once for many times.
+            costly = timed and not term.timed and term.names and not term.text.isidentifier()
+            if costly or len(term.names) > _MOST_NAMES or len(term.text) > _MOST_TEXT:
+                stage = f"s{len(self.stages)}"
+                self.stages.append(term)
+                term = term._replace(text=stage, names=frozenset([stage]))
+            parts.append(term)
+        names = frozenset().union(*(part.names for part in parts))
+        return _Term(template.format(*(part.text for part in parts)), names, timed, logical)
+
+    def _number(self, node: ast.expr) -> _Term:
+        term = self._term(node)
+        return self._join("where({}, 1.0, 0.0)", term) if term.logical else term
+
+    def _condition(self, node: ast.expr) -> _Term:
+        term = self._term(node)
+        if not term.logical:
+            self._refuse("a condition is needed here; bracket each one, as in (x > 0) & (y < 1)")
+        return term
+
+    def _chain(self, sign: str, terms: list[_Term]) -> _Term:
+        return reduce(lambda a, b: self._join(f"({{}} {sign} {{}})", a, b, logical=True), terms)
+
+    def _term(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.Constant(value=int() | float() as value) if math.isfinite(value):
+                # As floats, constants such as 9**9**9 overflow at once instead of hanging.
+                return _Term(repr(float(value)))
+            case ast.Name(id=name):
+                return self._variable(name)
+            case ast.BinOp(op=ast.BitXor()):
+                self._refuse("'^' is not a power here; write '**'")
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                template = f"({{}} {_ARITHMETIC[type(op)]} {{}})"
+                return self._join(template, self._number(left), self._number(right))
+            case ast.BinOp(left, op, right) if type(op) in _LOGIC:
+                return self._chain(
+                    _LOGIC[type(op)], [self._condition(left), self._condition(right)]
+                )
+            case ast.BoolOp(logic, values):
+                return self._chain(_LOGIC[type(logic)], [self._condition(v) for v in values])
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._number(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                return self._join("(-{})", self._number(operand))
+            case ast.UnaryOp(_, operand):
+                return self._join("where({}, False, True)", self._condition(operand), logical=True)
+            case ast.Compare(left, ops, rest) if all(type(op) in _ORDER for op in ops):
+                sides = [self._number(side) for side in (left, *rest)]
+                pairs = [
+                    self._join(f"({{}} {_ORDER[type(op)]} {{}})", a, b, logical=True)
+                    for op, a, b in zip(ops, sides, sides[1:], strict=False)
+                ]
+                return self._chain("&", pairs)
+            case ast.Call(ast.Name(id=name), arguments, []):
+                return self._call(_ALIASES.get(name, name), arguments)
+        self._refuse(
+            f"{brief(ast.unparse(node))} is not allowed; use numbers, variables, arithmetic, "
+            "comparisons and functions such as sin(x), or give a Python function"
+        )
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> _Term:
+        if name not in _ARITY:
+            self._refuse(f"unknown function {name!r}; the functions are {', '.join(_ARITY)}")
+        if len(arguments) != _ARITY[name]:
+            self._refuse(f"{name} takes {_ARITY[name]} argument(s), got {len(arguments)}")
+        first = (self._condition if name == "where" else self._number)(arguments[0])
+        template = f"{name}({', '.join(['{}'] * len(arguments))})"
+        return self._join(template, first, *map(self._number, arguments[1:]))
+
+    def _variable(self, name: str) -> _Term:
+        if name in _CONSTANTS:
+            return _Term(repr(_CONSTANTS[name]))
+        if name == "r" or (name == "t" and self.takes_time):
+            self.radial |= name == "r"
+            return _Term(name, frozenset([name]), timed=name == "t")
+        dim = self.dim or _ANY_DIMENSION
+        indexed = {"x": "x0", "y": "x1", "z": "x2"}.get(name, name)
+        if re.fullmatch(r"x(0|[1-9][0-9]{0,5})", indexed) and int(indexed[1:]) < dim:
+            self.axes.add(int(indexed[1:]))
+            return _Term(indexed, frozenset([indexed]))
+        known = ["t"] * self.takes_time + ["x", "y", "z"][:dim] + ["r", "pi", "e"]
+        where = f" to x{dim - 1} in dimension {dim}" if self.dim else ", x1, ..."
+        self._refuse(f"unknown name {name!r}; the names are {', '.join(known)} and x0{where}")

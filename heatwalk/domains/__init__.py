@@ -1,1 +1,0 @@
-"""Shapes: distances, nearest wall points and faces."""

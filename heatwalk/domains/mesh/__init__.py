@@ -1,5 +1,0 @@
-"""Triangle meshes. They need the extra `mesh`, which is imported only when one is built."""
-
-from heatwalk.domains.mesh.solid import Mesh
-
-__all__ = ["Mesh"]

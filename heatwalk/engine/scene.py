@@ -1,0 +1,53 @@
+"""What a worker must know to walk: the scene, which is large, and the plan of one round."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from heatwalk.engine.steppers import Stepper
+from heatwalk.physics.equation import Equation
+from heatwalk.probing.fence import Fence
+from heatwalk.probing.survey import Narrows
+from heatwalk.support.arrays import Array
+
+
+class Fences(NamedTuple):
+    """The places that long steps keep off, where other walls bounce."""
+
+    fixed: Fence | None = None
+    strong: Fence | None = None  # with a much higher h than the rest
+    narrows: Narrows | None = None
+
+
+class Scene(NamedTuple):
+    """All that stays the same during a run. It travels to a worker once."""
+
+    equation: Equation
+    fences: Fences = Fences()
+
+
+class WallStep(NamedTuple):
+    """The radius of the steps that may bounce: min(largest, √(first² + growth·age))."""
+
+    largest: float
+    first: float
+    growth: float  # length² per time
+    strong: float  # the radius by the walls with a much higher h than the rest
+    narrow: float  # the radius over the width of a neck or a fin's root nearby
+
+    def times(self, factor: float) -> "WallStep":
+        """Return steps that are longer by a factor."""
+        longer = WallStep(*(length * factor for length in self))
+        return longer._replace(growth=self.growth * factor**2)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one round is to be walked.
+
+    `times` holds the sorted times where several share their walks. Otherwise it is None, and
+    each start has its own.
+    """
+
+    stepper: Stepper
+    times: Array | None = None
+    wall_step: WallStep | None = None

@@ -1,0 +1,77 @@
+"""What the user is told about a run: its `Solution`, its progress, and its doubts."""
+
+import numpy as np
+
+from heatwalk.estimate.request import Request
+from heatwalk.estimate.run import Run
+from heatwalk.estimate.solution import Solution
+from heatwalk.estimate.target import LEVEL, Target
+from heatwalk.stats.errors import Errors
+from heatwalk.stats.student import quantile
+from heatwalk.support.arrays import Array
+from heatwalk.support.messages import show, warn
+
+_MAP = 100  # points, from which on a few unknown spreads are a map's quiet corners
+
+
+def as_solution(run: Run, errors: Errors, target: Target) -> Solution:
+    """Return the estimates so far, in the shape that was asked for."""
+    request, own = run.request, run.tallies.own
+    return Solution(
+        mean=request.arrange(own.mean, np.nan),
+        stderr=request.arrange(errors.stderr, np.nan),
+        n=request.arrange(own.n, 0),
+        mean_steps=request.arrange(own.steps / own.n, np.nan),
+        spread_known=request.arrange(errors.known, False),
+        converged=target.met(run),
+        x=request.x,
+        t=request.t,
+    )
+
+
+def describe_error(run: Run) -> str:
+    """Return the largest half-width so far, for the progress bar."""
+    if run.walked.min() < 2:
+        return ""
+    return f"error ± {np.max(quantile(LEVEL, run.walked) * run.errors().stderr):.2g}"
+
+
+def warn_of_doubts(run: Run, errors: Errors, converged: bool) -> None:
+    """Warn of a bias that shows, of a tolerance that was missed, and of unknown spreads."""
+    request = run.request
+    if errors.bias.cut > 1:
+        warn(
+            f"the wall step of {run.tallies.wall_step:.3g} leaves a bias of up to "
+            f"{errors.bias.size.max():.2g}, as a longer step gives another answer; the error bar "
+            "is widened by that. For less, "
+            + ("give a shorter wall_step, or none" if request.stepper.wall_step else "give atol")
+        )
+    unknown = _unknown_spread(request, errors.known)
+    if not converged:
+        warn(
+            f"not converged: the tolerance was not met within the cap of {run.walked.max():,} "
+            "walks; raise n, or loosen atol or rtol" + (unknown and f". Also, {unknown}")
+        )
+    elif unknown and not _lost_in_a_map(errors, len(request.inside)):
+        warn(unknown)
+
+
+def _unknown_spread(request: Request, known: Array) -> str:
+    if known.all():
+        return ""
+    column, start = np.argwhere(~known)[0]
+    return (
+        f"the spread is unknown for {np.count_nonzero(~known):,} of {known.size:,} estimates, "
+        f"first at x = {show(request.starts.x[start])}, "
+        f"t = {request.time_of_each()[column, start]:g}: the walks all gave one value, only a "
+        "handful stood out, or they may have missed a spot or a pulse in the data; so the "
+        "error bar there is a rough allowance for rare events"
+    )
+
+
+def _lost_in_a_map(errors: Errors, points: int) -> bool:
+    """Tell whether the unknown spreads are a minority that is no less certain than the rest."""
+    stderr, known = errors.stderr, errors.known
+    if points < _MAP or known.mean() < 1 / 2:
+        return False
+    return bool(stderr[~known].max() <= stderr[known].max())

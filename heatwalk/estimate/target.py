@@ -1,0 +1,63 @@
+"""When a run has done what the user asked for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heatwalk.estimate.run import Run
+from heatwalk.stats.student import quantile
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import count, number
+
+LEVEL = 0.95  # of the intervals that tolerances refer to
+# With no spread in the walks or in the samples of the data, only this many walks can persuade.
+_PERSUASIVE = 10_000
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the user asked for."""
+
+    n: int | None
+    atol: float | None
+    rtol: float | None
+    whole: bool  # whether the user waits for the last estimate, and sees none before
+
+    @classmethod
+    def of(cls, n: object, atol: object, rtol: object, *, whole: bool) -> "Target":
+        """Check the user's arguments."""
+        target = cls(
+            None if n is None else count(n, "n"),
+            None if atol is None else number(atol, "atol", sign="non-negative"),
+            None if rtol is None else number(rtol, "rtol", sign="non-negative"),
+            whole,
+        )
+        if target.tolerant and not (atol or rtol):
+            raise ValueError(f"atol or rtol must be positive, got atol={atol} and rtol={rtol}")
+        return target
+
+    @property
+    def tolerant(self) -> bool:
+        """Whether a tolerance decides when to stop."""
+        return self.atol is not None or self.rtol is not None
+
+    @property
+    def default(self) -> bool:
+        """Whether the user left the effort to us."""
+        return self.n is None and not self.tolerant
+
+    def excess(self, run: Run) -> tuple[Array, Array]:
+        """Return each entry's half-width over what is allowed, and where its spread is known."""
+        stderr, known, _ = run.errors()
+        n = run.walked
+        relative = (self.rtol or 0) * np.abs(run.tallies.own.mean) * known
+        allowed = np.maximum(self.atol or 0, relative)
+        half = quantile(LEVEL, n) * stderr
+        excess = np.where(allowed > 0, half / np.where(allowed > 0, allowed, 1), np.inf)
+        too_few = n < min(self.n or _PERSUASIVE, _PERSUASIVE)
+        excess[~known & (stderr == 0) & too_few] = np.inf
+        return np.where(run.error_bars.exact, 0, excess), known
+
+    def met(self, run: Run) -> bool:
+        """Tell whether every entry is within the tolerance; with none, that it is."""
+        return not self.tolerant or bool((self.excess(run)[0] <= 1).all())

@@ -1,0 +1,1 @@
+"""What the package asks of a shape, and the tools that shapes answer with."""

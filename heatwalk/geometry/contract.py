@@ -1,0 +1,302 @@
+"""The contract between a shape and the rest of the package.
+
+Users hold a `Domain`. Everything else works with its `Geometry`, whose questions come in three
+groups: `Solid` for walkers, `Patched` for combinations, and `Faced` for named faces. Points are
+(n, d) arrays in Fortran order, and are not checked.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from heatwalk.geometry.surfaces import Surfaces, distinct
+from heatwalk.support.arrays import Array, norm, pick
+from heatwalk.support.checks import corners
+from heatwalk.support.frozen import without_caches
+
+Distance: TypeAlias = Callable[[Array], Array]
+_Result = TypeVar("_Result")
+
+# These lengths govern bias, but lie far below any error bar that walks can reach.
+_ROUNDOFF_SPACINGS = 8  # A distance takes a few operations, each of which rounds.
+_PROBE_OF_SIZE, _PROBE_OF_DETAIL = 1e-6, 1e-2  # The first is 8 times float32's round-off.
+_PROBE_OF_ROUNDOFF, _CLEARANCE_OF_ROUNDOFF = 100, 4
+_PROBE_OF_CLEARANCE = 100
+_TOLERANCE_OF_SIZE = 1e-5
+_DETAIL_OF_BOX = 0.05  # A guess, which sets the width of the shell for a user's own shape.
+
+
+class Closest(NamedTuple):
+    """Wall points (..., d), their outward unit normals (..., d), and indices into `faces` (...)."""
+
+    point: Array
+    normal: Array
+    face: Array
+
+
+class Cells(NamedTuple):
+    """Cubes of one size that the wall may run through, each with the wall point nearest to it."""
+
+    center: Array  # (n, d)
+    radius: float  # from a centre to a corner
+    half: Array  # (d,): from a centre to the sides of a box along the axes that holds the cube
+    point: Array  # (n, d)
+    normal: Array  # (n, d)
+
+    def take(self, index: Array) -> "Cells":
+        """Return some of the cubes."""
+        center, point, normal = (pick(a, index) for a in (self.center, self.point, self.normal))
+        return Cells(center, self.radius, self.half, point, normal)
+
+
+CellTest: TypeAlias = Callable[[Cells], Array]
+
+
+class Crossing(NamedTuple):
+    """The first crossing of the wall by each of n rays, inward or outward."""
+
+    inside: Array  # (n,): whether the ray starts inside the shape
+    share: Array  # (n,): above 1, perhaps infinite, if the jump ends before any wall
+    patch: Array  # (n,): which patch of the wall is crossed; arbitrary if none is
+
+
+def nowhere(x: Array) -> Array:
+    """Return the distance to the empty set."""
+    return np.full(len(x), np.inf)
+
+
+def negated(distance: Distance) -> Distance:
+    """Return the signed distance of the complement."""
+    return lambda x: -distance(x)
+
+
+class Solid(ABC):
+    """What walkers ask of a shape.
+
+    Attributes
+    ----------
+    dim : int
+    box : pair of ndarray, shape (d,)
+        The low and high corners of a box that holds the shape.
+    faces : tuple of str
+    """
+
+    def __init__(self, box: Any, faces: Sequence[str] = ("wall",)) -> None:
+        self.box, self.faces = corners(box, None), tuple(faces)
+        self.dim = len(self.box[0])
+
+    __getstate__ = without_caches
+
+    @abstractmethod
+    def distance(self, x: Array) -> Array:
+        """Return the (n,) signed distances, negative inside; perhaps too small, never too large."""
+
+    def bound(self, x: Array) -> Array:
+        """Return the distance that walkers use, which may be looser but faster."""
+        return self.distance(x)
+
+    def rough(self, slack: float) -> Distance:
+        """Return a quick signed bound that may be zero within `slack` of the wall, or on seams."""
+        return self.bound
+
+    @abstractmethod
+    def nearest(self, x: Array) -> Closest:
+        """Return the nearest wall points, or near ones if `distance` is a bound; in new arrays."""
+
+    @abstractmethod
+    def cross(self, x: Array, jump: Array) -> Crossing:
+        """Return where the rays from `x` along `jump`, also (n, d), first cross the wall."""
+
+    @abstractmethod
+    def touch(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        """Return the outward normals (n, d) and the faces (n,) where rays crossed the wall."""
+
+    @property
+    def cost(self) -> float:
+        """The rough cost of one `bound`, in units of one step in a box."""
+        return 1.0
+
+    @property
+    @abstractmethod
+    def ray_cost(self) -> float:
+        """The rough cost of casting one ray, in the same units."""
+
+    # Lengths, from the largest to the smallest.
+
+    @cached_property
+    def diagonal(self) -> float:
+        """The size of the shape."""
+        return float(norm(self.box[1] - self.box[0]))
+
+    @property
+    def detail(self) -> float:
+        """The size of the smallest feature; a cautious guess where the shape cannot tell."""
+        return _DETAIL_OF_BOX * float(np.min(self.box[1] - self.box[0]))
+
+    @property
+    def tolerance(self) -> float:
+        """How far beyond the wall round-off, or the gap between touching parts, may take a step."""
+        return _TOLERANCE_OF_SIZE * self.diagonal + self.roundoff
+
+    @cached_property
+    def probe_length(self) -> float:
+        """A length well above round-off and well below every feature."""
+        below_features = min(_PROBE_OF_SIZE * self.diagonal, _PROBE_OF_DETAIL * self.detail)
+        return max(below_features, _PROBE_OF_ROUNDOFF * self.roundoff)
+
+    @cached_property
+    def clearance(self) -> float:
+        """How far from the wall a ray must start for its side to be beyond doubt."""
+        return max(self.own_clearance(), _CLEARANCE_OF_ROUNDOFF * self.roundoff)
+
+    def own_clearance(self) -> float:
+        """Return the `clearance` that the shape's way of casting rays needs, round-off apart."""
+        return self.probe_length / _PROBE_OF_CLEARANCE
+
+    @cached_property
+    def roundoff(self) -> float:
+        """A length that the shape's coordinates barely resolve."""
+        return resolution(max(np.abs(self.box).max(), self.diagonal))
+
+
+def resolution(coordinate: float) -> float:
+    """Return the shortest length that can be told from zero at a coordinate of this size."""
+    return _ROUNDOFF_SPACINGS * float(np.spacing(coordinate))
+
+
+class Patched(Solid):
+    """What a combination asks of its parts, so as to see through the places where they touch.
+
+    A wall is made of *patches*, each on one plane, sphere or cylinder. By default there is one
+    patch, on an unknown surface. Arguments called `patches` are masks over them.
+    """
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        """The surface that each patch lies on."""
+        return Surfaces.unknown(self.dim)
+
+    @property
+    def patch_count(self) -> int:
+        """The number of patches."""
+        return len(self.surfaces.side)
+
+    @cached_property
+    def seams(self) -> Array:
+        """Which patches may, in places, be no wall at all."""
+        return np.zeros(self.patch_count, bool)
+
+    @property
+    def whole_patches(self) -> bool:
+        """Whether each patch is wall all over, smooth and in one piece."""
+        return False
+
+    @cached_property
+    def frame(self) -> Array | None:
+        """The middle and the half-widths, (2, d, 1), if the shape is a box along the axes."""
+        return None
+
+    def distance_to_patches(self, patches: Array) -> Distance:
+        """Return a bound on the unsigned distance to some patches."""
+        return (lambda x: np.abs(self.bound(x))) if patches.any() else nowhere
+
+    def without_patches(self, patches: Array) -> Distance:
+        """Return a signed bound that holds along paths that cross none of these patches."""
+        if not patches.any():
+            return self.bound
+        rest, seams = self.distance_to_patches(~patches), self.surfaces.take(patches)
+        keys, _ = seams.keys(self.box[0], self.diagonal)
+        rows, _ = distinct(keys, self.touching)
+        outer = [row for row in rows if self.is_behind(seams, row)]
+
+        def distance(x: Array) -> Array:
+            result: Array = np.copysign(rest(x), self.bound(x))
+            for row in outer:  # Beyond these the shape has nothing at all.
+                result[seams.height(row, x) > 0] = np.inf
+            return result
+
+        return distance
+
+    @property
+    def touching(self) -> float:
+        """Surfaces this close count as one. It covers the round-off of float32 mesh files."""
+        return self.probe_length / 4
+
+    def is_behind(self, surfaces: Surfaces, row: int) -> bool:
+        """Tell whether the whole shape is known to lie behind one of its own surfaces."""
+        return False
+
+    def smooth_with(self, patch: int) -> Array:
+        """Return the mask of the whole patches that make one smooth face with this one."""
+        return np.asarray(np.arange(self.patch_count) == patch)
+
+
+class Faced(Patched):
+    """What is asked about named faces. Arguments called `faces` are masks over `self.faces`."""
+
+    @property
+    def tagged(self) -> bool:
+        """Whether a face may end where the shape has no edge."""
+        return False
+
+    @property
+    def given_names(self) -> frozenset[str]:
+        """The faces that the user named, by `named` or `tag`."""
+        return frozenset()
+
+    @cached_property
+    def patch_faces(self) -> Array | None:
+        """The face of each patch; None unless each has a known surface and lies in one face."""
+        return None
+
+    def distance_to_faces(self, faces: Array) -> Distance | None:
+        """Return a bound on the unsigned distance to some faces.
+
+        It is None if the shape can only tell which face a wall point is on.
+        """
+        if faces.all():
+            return lambda x: np.abs(self.bound(x))
+        return None if faces.any() else nowhere
+
+    def may_hold(self, faces: Array) -> CellTest:
+        """Return a test for the cubes in which there is reason to look for some faces."""
+        distance = self.distance_to_faces(faces) or nowhere
+        return lambda cells: distance(cells.center) <= cells.radius
+
+
+class Geometry(Faced):
+    """All that the package asks of a shape."""
+
+    def touch(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        """Look the normals and faces up by patch where that will do, or else `touch_by_point`."""
+        if self.patch_faces is None:
+            return self.touch_by_point(point, patch)
+        face = self.patch_faces.take(patch)
+        if self._plane_normals is not None:
+            return pick(self._plane_normals, patch), face
+        surfaces = self.surfaces.take(patch)
+        _, gradient = surfaces.height_and_normal(point)
+        return gradient * surfaces.side[:, None], face
+
+    def touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
+        """Return what `touch` does, for a shape that has no `patch_faces`."""
+        _, normal, face = self.nearest(point)
+        return normal, face
+
+    @cached_property
+    def _plane_normals(self) -> Array | None:
+        _, axis, radius, side = self.surfaces
+        return np.asfortranarray(axis * side[:, None]) if np.isinf(radius).all() else None
+
+    def remember(self, key: Hashable, find: Callable[[], _Result]) -> _Result:
+        """Return what `find` says about this shape. It is called once for each key."""
+        if key not in self._memory:
+            self._memory[key] = find()
+        return cast(_Result, self._memory[key])
+
+    @cached_property
+    def _memory(self) -> dict[Hashable, object]:
+        return {}

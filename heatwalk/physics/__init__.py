@@ -1,0 +1,1 @@
+"""What is to be solved: materials, wall conditions, and the equation that they make."""

@@ -1,0 +1,107 @@
+"""Which condition holds on which face."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from heatwalk.data.data import Data
+from heatwalk.geometry.contract import Geometry
+from heatwalk.physics.walls import Condition, WallData, bind
+from heatwalk.support.arrays import Array, by_label, pick
+
+
+class Boundary:
+    """The conditions of a problem, checked against the faces of its shape.
+
+    Attributes
+    ----------
+    conditions : tuple of WallData
+        Those that some face has.
+    of_face : ndarray of int, shape (faces,)
+        An index into `conditions`.
+    fixed : ndarray of bool, shape (faces,)
+        Where the temperature is fixed.
+    expected : tuple of str
+        The faces that the user counts on, which must be found on the wall.
+    """
+
+    def __init__(self, given: Condition | Mapping[str, Condition], geometry: Geometry) -> None:
+        self.conditions, self.of_face = _assign(given, geometry)
+        is_fixed = [condition.temperature is not None for condition in self.conditions]
+        self.fixed = np.array(is_fixed)[self.of_face]
+        self.expected = _expected_faces(given, geometry)
+
+    @property
+    def bounces(self) -> bool:
+        """Whether walks bounce off some face, as its temperature is not fixed."""
+        return not self.fixed.all()
+
+    @property
+    def stops(self) -> bool:
+        """Whether walks stop at some face, as its temperature is fixed."""
+        return bool(self.fixed.any())
+
+    @property
+    def cools(self) -> bool:
+        """Whether some face has a heat transfer coefficient."""
+        return any(condition.h for condition in self.conditions)
+
+    def data(self, *kinds: str) -> list[Data]:
+        """Return the data of some of the fields of `WallData`, or by default of all."""
+        kinds = kinds or WallData._fields
+        found = (getattr(condition, kind) for condition in self.conditions for kind in kinds)
+        return [data for data in found if data is not None]
+
+    def is_timed(self, *kinds: str) -> bool:
+        """Tell whether any of `data(*kinds)` may depend on time."""
+        return any(data.timed for data in self.data(*kinds))
+
+    def with_faces(self) -> Iterator[tuple[WallData, Array]]:
+        """Yield each condition with the mask of its faces."""
+        for number, condition in enumerate(self.conditions):
+            yield condition, self.of_face == number
+
+    def with_points(self, face: Array) -> Iterator[tuple[WallData, Array]]:
+        """Yield each condition that occurs, with the indices of `face` that have it."""
+        for number, index in by_label(self.of_face[face]):
+            yield self.conditions[number], index
+
+    def temperature(self, t: Array, x: Array, face: Array) -> Array:
+        """Return the fixed values at wall points, in the shape of `t`; zero on other faces."""
+        if len(self.conditions) == 1 and self.conditions[0].temperature:
+            return self.conditions[0].temperature(t, x)
+        values = np.zeros(t.shape)
+        for condition, index in self.with_points(face):
+            if condition.temperature:
+                values[..., index] = condition.temperature(t.take(index, axis=-1), pick(x, index))
+        return values
+
+
+def _expected_faces(boundary: object, geometry: Geometry) -> tuple[str, ...]:
+    """Return the faces that the user counts on.
+
+    Without "*" a condition is needed even for the ends of a drill, which are cut away.
+    """
+    names = list(boundary) if isinstance(boundary, Mapping) else []
+    return tuple(n for n in names if n != "*" and ("*" in names or n in geometry.given_names))
+
+
+def _assign(
+    boundary: Condition | Mapping[str, Condition], geometry: Geometry
+) -> tuple[tuple[WallData, ...], Array]:
+    """Return the conditions in use, and for each face the index of its own."""
+    faces = list(geometry.faces)
+    if not isinstance(boundary, Mapping):
+        return (bind(boundary, "boundary", geometry.dim),), np.zeros(len(faces), np.intp)
+    listing = "the faces are " + ", ".join(map(repr, faces))
+    if unknown := [name for name in boundary if name != "*" and name not in faces]:
+        raise ValueError(f"boundary names the unknown face {unknown[0]!r}; {listing}")
+    if (missing := [face for face in faces if face not in boundary]) and "*" not in boundary:
+        raise ValueError(
+            f"boundary has no condition for {', '.join(map(repr, missing))}; {listing}, "
+            "and '*' stands for the rest"
+        )
+    walls = {name: bind(c, f"boundary[{name!r}]", geometry.dim) for name, c in boundary.items()}
+    used = [name for name in walls if name != "*" or missing]
+    which = [used.index(face if face in walls else "*") for face in faces]
+    return tuple(walls[name] for name in used), np.array(which)

@@ -1,0 +1,1 @@
+"""The shapes that users hold, each beside its geometry."""

@@ -1,0 +1,273 @@
+"""`Domain`, the base class of all shapes, and the way from one to its geometry."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk.composite.combination import combine
+from heatwalk.composite.extrusion import Extrusion
+from heatwalk.composite.labels import Named, Tagged, is_found
+from heatwalk.composite.markers import ByCondition, Marker, smooth_face, within
+from heatwalk.composite.placed import Placed, rotated
+from heatwalk.data.data import Data
+from heatwalk.geometry.by_distance import nearest_by_distance
+from heatwalk.geometry.contract import Closest, Geometry
+from heatwalk.geometry.given import Given
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import corners, count, finite, number, points, vector
+from heatwalk.support.frozen import Frozen, freeze, without_caches
+from heatwalk.support.messages import brief, show, warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMALLEST, _LARGEST = 1e-18, 1e24  # Steps are scaled in float32, whose range ends soon after.
+
+
+class Domain(ABC):
+    """A bounded region of space.
+
+    A subclass gives `dim`, `bounds` and `distance`. It may add `closest` for speed, and with it
+    `faces`. Shapes combine as ``a | b``, ``a & b`` and ``a - b``.
+
+    Attributes
+    ----------
+    dim : int
+        The dimension d.
+    bounds : pair of array_like, shape (d,)
+        The low and high corners of a box that holds the region.
+    faces : tuple of str
+        The names of the parts of the wall.
+    """
+
+    dim: int
+    bounds: tuple[Array, Array]
+    faces: tuple[str, ...] = ("wall",)
+
+    @abstractmethod
+    def distance(self, x: ArrayLike) -> Array:
+        """Return the signed distance to the wall, negative inside.
+
+        Its size may be too small, which costs steps, but never too large.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            A subclass need only take shape (n, d).
+
+        Returns
+        -------
+        ndarray, shape (...)
+        """
+
+    def closest(self, x: ArrayLike) -> Closest:
+        """Return the nearest wall points, with their outward normals and faces.
+
+        Where `distance` is only a bound, the point is on the wall and near, if not the nearest.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+
+        Returns
+        -------
+        point, normal : ndarray, shape (..., d)
+        face : ndarray of int, shape (...)
+            Indices into `faces`.
+        """
+        flat, shape = _flat(x, self.dim)
+        return _shaped(nearest_by_distance(geometry_of(self), flat), shape)
+
+    def __or__(self, other: "Domain") -> "Domain":
+        return _combined(self, "|", other)
+
+    def __and__(self, other: "Domain") -> "Domain":
+        return _combined(self, "&", other)
+
+    def __sub__(self, other: "Domain") -> "Domain":
+        return _combined(self, "-", other)
+
+    def translate(self, offset: ArrayLike) -> "Domain":
+        """Return the shape moved by `offset`, of shape (d,)."""
+        return Shape(Placed(geometry_of(self), offset=vector(offset, "offset", self.dim)))
+
+    def scale(self, factor: float) -> "Domain":
+        """Return the shape scaled about the origin by one positive `factor`."""
+        return Shape(Placed(geometry_of(self), factor=number(factor, "factor", sign="positive")))
+
+    def rotate(
+        self, angle: ArrayLike, axis: ArrayLike | str | None = None, center: ArrayLike | None = None
+    ) -> "Domain":
+        """Return the shape turned anticlockwise.
+
+        Parameters
+        ----------
+        angle : float, or array_like of shape (d, d)
+            Radians, in two or three dimensions; or an orthogonal matrix, in any.
+        axis : array_like of shape (3,), or "x", "y" or "z"
+            In three dimensions. The default is "z".
+        center : array_like, shape (d,)
+            The point that stays. The default is the origin.
+        """
+        return Shape(rotated(geometry_of(self), angle, axis, center))
+
+    def extrude(self, height: float) -> "Domain":
+        """Return this 2-D shape drawn from z = 0 up to `height`, with ends "zmin" and "zmax"."""
+        base = geometry_of(self)
+        if base.dim != 2:
+            raise ValueError(f"only a 2-D shape can be extruded, got dimension {base.dim}")
+        return Shape(Extrusion(base, number(height, "height", sign="positive")))
+
+    def named(self, name: str) -> "Domain":
+        """Return the shape with all its faces called `name`."""
+        return Shape(Named(geometry_of(self), _check_name(name)))
+
+    def tag(
+        self,
+        name: str,
+        where: "str | Callable[[Array], ArrayLike] | Domain | None" = None,
+        *,
+        at: ArrayLike | None = None,
+    ) -> "Domain":
+        """Return the shape with a part of its wall called `name`.
+
+        Give either `where` or `at`. A later tag overrides an earlier one.
+
+        Parameters
+        ----------
+        name : str
+        where : str, callable or Domain
+            A condition on wall points, such as ``"z < 0.001"``; a function of `x`, shape (n, d),
+            that returns (n,) booleans; or a shape, for the wall within it or on its surface.
+        at : array_like, shape (d,)
+            Names the one smooth face that is nearest to this point. A face ends where the wall
+            folds by more than 30°.
+        """
+        name, base = _check_name(name), geometry_of(self)
+        if (where is None) == (at is None):
+            raise TypeError(
+                "tag takes either where, a condition or a shape, or at, a point by a face; "
+                f"got {'neither' if at is None else 'both'}"
+            )
+        if where is None:
+            return Shape(Tagged(base, name, smooth_face(base, vector(at, "at", base.dim))))
+        marker = _marker(base, where)
+        # What a function picks may yet turn up around the points that are asked for.
+        if not is_found(base, marker) and not callable(where):
+            warn(f"tag {name!r}: no wall point was found where {brief(where)}; check its units")
+        return Shape(Tagged(base, name, marker))
+
+    def plot(self, ax: "Axes | None" = None, *, resolution: int = 400, **at: float) -> "Axes":
+        """Draw the shape, or a slice of it, with its faces coloured and named.
+
+        `resolution` and `at` are those of `slice_grid`: ``part.plot(z=0.005)``.
+        """
+        from heatwalk.analysis.shapes import plot_domain
+
+        return plot_domain(self, ax, resolution=resolution, **at)
+
+    def __repr__(self) -> str:
+        lo, hi = self.bounds
+        return f"<{type(self).__name__} from {show(lo)} to {show(hi)}>"
+
+    __getstate__ = without_caches
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        own_closest = getattr(self.closest, "__func__", None) is not Domain.closest
+        closest = self.closest if own_closest else None
+        box = corners(self.bounds, count(self.dim, "dim"))
+        return Given(box, self.faces, self.distance, closest, type(self).__name__)
+
+
+class Shape(Frozen, Domain):
+    """A domain that this package built, around its geometry."""
+
+    _built: Geometry
+
+    def __init__(self, geometry: Geometry) -> None:
+        freeze(self, dim=geometry.dim, bounds=geometry.box, _built=geometry)
+        if type(self).faces is Domain.faces:
+            freeze(self, faces=geometry.faces)
+
+    def distance(self, x: ArrayLike) -> Array:
+        """Return the signed distance, shape (...), of points of shape (..., d).
+
+        It is exact for a single shape, and a bound for a combination.
+        """
+        flat, shape = _flat(x, self.dim)
+        return self._built.distance(flat).reshape(shape)[()]
+
+    def closest(self, x: ArrayLike) -> Closest:
+        """Return the nearest wall points, with normals and faces; see `Domain.closest`."""
+        flat, shape = _flat(x, self.dim)
+        return _shaped(self._built.nearest(flat), shape)
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        # A user's subclass may have a shape of its own, which the built geometry does not know.
+        unchanged = (
+            getattr(self.distance, "__func__", None) is Shape.distance
+            and getattr(self.closest, "__func__", None) is Shape.closest
+            and self.faces == self._built.faces
+        )
+        return self._built if unchanged else super()._geometry
+
+
+def geometry_of(domain: object, name: str = "domain") -> Geometry:
+    """Return the geometry of a domain, after checking that it is one. Messages call it `name`."""
+    if not isinstance(domain, Domain):
+        raise TypeError(f"{name} must be a Domain, such as Box or Ball; got {brief(domain)}")
+    for attribute in ("dim", "bounds"):
+        if not hasattr(domain, attribute):
+            raise TypeError(f"{name} must have dim, bounds and distance; it lacks {attribute}")
+    count(domain.dim, f"{name}.dim")
+    geometry = domain._geometry
+    if not _SMALLEST < geometry.diagonal < _LARGEST:
+        raise ValueError(
+            f"{name} has size {geometry.diagonal:g}; choose units with 1e-18 < size < 1e24"
+        )
+    return geometry
+
+
+def _flat(x: ArrayLike, dim: int) -> tuple[Array, tuple[int, ...]]:
+    """Return points of shape (..., d) as a geometry takes them, and their leading shape."""
+    given = points(x, "x", dim)
+    flat = given.reshape(-1, dim)
+    if flat.strides[0] != flat.itemsize:
+        flat = np.asfortranarray(finite(flat, "x"))
+    return flat, given.shape[:-1]
+
+
+def _shaped(closest: Closest, shape: tuple[int, ...]) -> Closest:
+    return Closest(*(array.reshape(shape + array.shape[1:])[()] for array in closest))
+
+
+def _combined(left: Domain, operator: str, right: Domain) -> Domain:
+    other = geometry_of(right, f"the right side of {operator}")
+    return Shape(combine(geometry_of(left), operator, other))
+
+
+def _check_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a string, got {brief(name)}")
+    if name in ("", "*"):
+        raise ValueError(f"name must be a word such as 'base', got {name!r}")
+    return name
+
+
+def _marker(base: Geometry, where: Any) -> Marker:
+    if isinstance(where, Domain):
+        if geometry_of(where, "where").dim != base.dim:
+            raise ValueError(f"where must be a shape of dimension {base.dim}, got {where.dim}")
+        return within(base, geometry_of(where))
+    if isinstance(where, list | tuple | np.ndarray):
+        raise TypeError(f"where must be a condition or a shape, got {brief(where)}; a point is at=")
+    test = Data(where, "where", base.dim, takes_time=False)
+    if not (test.formula.logical if test.formula else callable(where)):
+        raise ValueError(f"where must be a condition such as 'z < 0.001', got {brief(where)}")
+    return ByCondition(test)

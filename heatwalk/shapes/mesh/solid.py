@@ -1,0 +1,122 @@
+"""The `Mesh` domain."""
+
+import os
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heatwalk.composite.combination import combine
+from heatwalk.geometry.contract import Geometry
+from heatwalk.shapes.domain import Shape
+from heatwalk.shapes.mesh.extra import need
+from heatwalk.shapes.mesh.read import read
+from heatwalk.shapes.mesh.repair import bodies, close
+from heatwalk.shapes.mesh.skin import Skin
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import finite, floats, number
+from heatwalk.support.messages import brief, show, warn
+
+_MOST_BURIED = 0.002  # of a surface. Exported meshes often have such specks, which do no harm.
+_MOST_PROBES, _OVERLAP_PROBES = 20_000, 2000  # points of one body that are tried in another
+
+
+class Mesh(Shape):
+    """The solid within a closed triangle mesh, with the one face "wall". It needs the extra `mesh`.
+
+    Vertices are welded, doubled and zero-area triangles dropped, and normals turned outward. A
+    surface within another is a cavity; bodies that touch or overlap are joined.
+
+    Parameters
+    ----------
+    vertices : array_like, shape (v, 3)
+    triangles : array_like of int, shape (m, 3)
+        Indices into `vertices`, in either winding.
+    """
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
+        need("igl")
+        points, corners = floats(vertices, "vertices"), floats(triangles, "triangles")
+        if corners.size == 0:
+            raise ValueError("the mesh is empty: it has no triangles")
+        for name, array in (("vertices", points), ("triangles", corners)):
+            if finite(array, name).ndim != 2 or array.shape[1] != 3:
+                raise ValueError(f"{name} must have shape (m, 3), got shape {array.shape}")
+        if (bad := (corners % 1 != 0) | (corners < 0) | (corners >= len(points))).any():
+            raise ValueError(
+                f"triangles must hold whole numbers from 0 to {len(points) - 1}, "
+                f"got {corners[bad][0]:g}"
+            )
+        try:
+            points, closed = close(points, corners.astype(np.int64))
+            super().__init__(_assemble(points, bodies(points, closed)))
+        except ValueError as error:
+            raise ValueError(f"the mesh is no solid, as {error}") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], scale: float = 1.0) -> "Mesh":
+        """Read an STL, OBJ, PLY or OFF file.
+
+        Parameters
+        ----------
+        path : str or path
+        scale : float
+            Multiplies the coordinates: 0.001 turns millimetres into metres.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be a file name, got {brief(path)}")
+        scale = number(scale, "scale", sign="positive")
+        try:
+            vertices, triangles = read(Path(path).expanduser())
+            return cls(vertices * scale, triangles)
+        except ValueError as error:
+            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
+
+
+def _assemble(vertices: Array, surfaces: list[Array]) -> Geometry:
+    """Work out which surfaces are cavities, and which bodies touch."""
+    skins = [Skin(vertices, triangles) for triangles in surfaces]
+    for skin in skins:
+        share, places = skin.buried()
+        if share > _MOST_BURIED:
+            warn(
+                f"the mesh passes through itself: about {share:.1%} of a surface lies within "
+                f"its own body, as at {show(places[0])}, and will count as a wall. Export it "
+                "again as one united solid"
+            )
+    if len(skins) == 1:
+        return skins[0]
+    lo, hi = np.array([skin.box for skin in skins]).transpose(1, 0, 2)
+    slack = max(skin.probe_length for skin in skins)
+    within: list[list[int]] = [[] for _ in skins]
+    touching = False
+    for i, skin in enumerate(skins):
+        corners = skin.vertices[skin.triangles]
+        probes = np.r_[skin.vertices, corners.mean(axis=1), (corners[:, 0] + corners[:, 1]) / 2]
+        near = ((lo <= hi[i] + slack) & (hi >= lo[i] - slack)).all(axis=1)
+        for j in np.flatnonzero(near & (np.arange(len(skins)) != i)):
+            # Bars that cross need have no corner in one another, so the overlap is sampled too.
+            spread = np.random.default_rng(0).uniform(size=(_OVERLAP_PROBES, 3))
+            low, high = np.maximum(lo[i], lo[j]), np.minimum(hi[i], hi[j])
+            spots = skin.nearest(low + spread * (high - low)).point
+            depth = skins[j].distance(
+                np.asfortranarray(np.r_[probes[:: len(probes) // _MOST_PROBES + 1], spots])
+            )
+            if (depth < -slack).all():
+                within[i].append(int(j))
+            touching |= bool((depth < slack).any() and (depth >= -slack).any())
+    cavity = [len(outer) % 2 == 1 for outer in within]
+    faces = [each[:, ::-1] if flip else each for each, flip in zip(surfaces, cavity, strict=True)]
+    if not touching:
+        return Skin(vertices, np.concatenate(faces))
+    solids: list[Geometry] = []
+    for i in np.flatnonzero(np.logical_not(cavity)).tolist():
+        holes = [
+            j for j, outer in enumerate(within) if i in outer and len(outer) == len(within[i]) + 1
+        ]
+        solid: Geometry = skins[i]
+        for hole in holes:
+            solid = combine(solid, "-", skins[hole])
+        solids.append(solid)
+    return reduce(lambda whole, part: combine(whole, "|", part), solids)

@@ -1,0 +1,1 @@
+"""From the values of walks to means and honest error bars."""

@@ -1,0 +1,87 @@
+"""What can be said about an estimate when its walks all gave one value, or nearly."""
+
+import math
+
+import numpy as np
+
+from heatwalk.geometry.contract import Closest, Geometry
+from heatwalk.geometry.sampling import box_points, wall_points, witness
+from heatwalk.physics.equation import Equation
+from heatwalk.stats.controls import Control
+from heatwalk.support.arrays import Array, pick
+
+# These govern only how wide an allowance for rare events is.
+_MISFIT_SAMPLES, _RANGE_SAMPLES = 200, 2048
+_SPANS = 3  # of time, each of which is sampled at these shares; they line up with no period
+_SHARES = (0.07, 0.31, 0.58, 0.83, 1.0)
+_STEADY_SPAN = 1 / 8  # of size²/κ: longer than most walks
+_LATEST = 0.95  # of a span
+
+
+def _instants(times: Array) -> Array:
+    """Return a few times at which to sample the data behind the sorted, wanted `times`."""
+    finite = times[np.isfinite(times) & (times > 0)]
+    spans = np.unique(np.geomspace(finite[0], finite[-1], _SPANS)) if len(finite) else finite
+    return np.append(np.outer(spans, _SHARES), times[np.isinf(times)])
+
+
+def is_uniform(equation: Equation, times: Array) -> Array:
+    """Tell at which times the data leaves u no choice but one constant."""
+    levels = {data.constant for data in equation.boundary.data("temperature", "ambient")}
+    if equation.decay:
+        levels.add(0.0)
+    if equation.source or equation.boundary.data("flux"):
+        levels.add(None)
+    with_initial = levels | {equation.initial.constant if equation.initial else None}
+    steady, early = (len(each) == 1 and None not in each for each in (levels, with_initial))
+    return np.where(np.isinf(times), steady, early)
+
+
+def _probes(geometry: Geometry, n: int) -> tuple[Array, Closest]:
+    """Return some points inside the domain, and n on its wall."""
+    spread = box_points(geometry, n)
+    inside = np.r_[spread[geometry.bound(spread) < 0], witness(geometry)]
+    return np.asfortranarray(inside), wall_points(geometry, n)
+
+
+def misfit(equation: Equation, times: Array, control: Control) -> Array:
+    """Return for each time how far apart the corrected values of two walks can be."""
+    finite = np.isfinite(times)
+    if equation.source or equation.decay:  # The data alone does not tell.
+        return np.where(finite, np.inf, 0)
+    n = _MISFIT_SAMPLES
+    inside, wall = _probes(equation.geometry, n)
+    span = np.where(finite, times, _STEADY_SPAN * control.scale**2 / equation.diffusivity)[:, None]
+    elapsed = np.c_[span * np.linspace(0, _LATEST, n), span * np.ones(len(inside))]
+    values = np.empty(elapsed.shape)
+    values[:, :n] = equation.boundary.temperature(
+        times[:, None] - elapsed[:, :n], wall.point, wall.face
+    )
+    values[:, n:] = equation.initial_at(inside) if finite.any() else 0
+    x = np.repeat(np.r_[wall.point, inside].T[:, None], len(times), axis=1)
+    if equation.velocity is not None:
+        x += equation.velocity[:, None, None] * elapsed
+    values -= control(x, equation.diffusivity * elapsed)
+    values[~finite, n:] = values[~finite, :1]
+    return np.asarray(np.ptp(values, axis=1))
+
+
+def value_range(equation: Equation, times: Array) -> float:
+    """Return roughly how far apart the values of two walks can be, from samples of the data."""
+    geometry, medium = equation.geometry, equation.medium
+    inside, wall = _probes(geometry, _RANGE_SAMPLES)
+    sampled = _instants(times)[:, None]
+    depth = min(math.sqrt(equation.diffusivity * times[-1]), geometry.diagonal)
+    levels, rise = [np.zeros(1 if equation.decay else 0)], 0.0
+    if np.isfinite(times[0]):
+        levels.append(equation.initial_at(inside))
+    if equation.source:
+        q = equation.source(sampled * np.ones(len(inside)), inside)
+        rise += float(np.abs(q).max(initial=0)) * depth**2 / medium.conductivity
+    for condition, index in equation.boundary.with_points(wall.face):
+        t, x = sampled * np.ones(len(index)), pick(wall.point, index)
+        levels += [d(t, x).ravel() for d in (condition.temperature, condition.ambient) if d]
+        if condition.flux:
+            rise += float(np.abs(condition.flux(t, x)).max(initial=0)) * depth / medium.conductivity
+    values = np.concatenate(levels)
+    return rise + (float(np.ptp(values)) if len(values) else 0.0)

@@ -1,0 +1,109 @@
+"""How much a single walk could gain from a spot, a patch or a pulse that no walk has met."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk.data.data import Data
+from heatwalk.engine.law import size_per_area
+from heatwalk.physics.equation import Equation
+from heatwalk.probing.extremes import Search
+from heatwalk.support.arrays import Array
+
+# A gain counts as unseen if it is this many times the largest deviation that a walk has shown.
+_BEYOND = 2.0
+# A wall that is further than this many √(κt) is reached by one walk in 10²² or fewer.
+_OUT_OF_REACH = 14.0
+# Times within this factor share one search of the data, and there are at most so many searches.
+_SPAN, _SPANS = 10, 4
+
+
+class _Term(NamedTuple):
+    """One piece of data, and what one visit to it is worth."""
+
+    data: Data
+    faces: Array | None  # None in the body
+    worth: Array | float  # degrees per unit of the data
+    usual: Array | float  # the value of the data that is worth nothing
+
+
+class Unseen:
+    """Compares what the walks have seen with the extremes of the data.
+
+    `times` holds the time of each entry of a tally, and `depth` each start's distance to the wall.
+    """
+
+    def __init__(self, equation: Equation, search: Search, times: Array, depth: Array) -> None:
+        self.equation, self.search, self.times = equation, search, times
+        reach = _OUT_OF_REACH * np.sqrt(equation.dim * equation.diffusivity * times)
+        self.meets_wall = (depth <= reach) | (equation.velocity is not None)
+        self.spans = _spans(times)
+
+    def gain(self, mean: Array, seen: Array, step: float, controlled: Array) -> Array:
+        """Return for each entry the largest gain that is out of the ordinary, or zero.
+
+        Parameters
+        ----------
+        mean, seen : ndarray, shape (times, starts)
+            The walks' mean, and their largest deviation from it.
+        step : float
+            The largest wall step.
+        controlled : ndarray of bool, shape (starts,)
+            Where control variates are at work. They fit smooth data also where no walk has been,
+            so there a gain must stand out from the bulk of the data too. So it must in the body,
+            of which walks see only a little at an early time.
+        """
+        result = np.zeros(mean.shape)
+        for term in self._terms(mean, step):
+            # The quick bound spares most requests the search.
+            if not (_gain(term, *self.search.bound(term.data)) > _BEYOND * seen).any():
+                continue
+            for last, within in self.spans if term.data.timed else [(None, True)]:
+                if extent := self.search.extent(term.data, term.faces, last):
+                    gain = _gain(term, extent.low, extent.high) * within
+                    if term.faces is not None:
+                        gain *= self.meets_wall
+                    smooth = controlled | (term.faces is None)
+                    ordinary = np.maximum(seen, smooth * _gain(term, *extent.bulk))
+                    np.maximum(result, gain * (gain > _BEYOND * ordinary), out=result)
+        return result
+
+    def _terms(self, mean: Array, step: float) -> Iterator[_Term]:
+        equation, medium = self.equation, self.equation.medium
+        # A hit gains twice its overshoot, which is at most the step, over k.
+        by_hit = 2 * np.minimum(step, np.sqrt(equation.diffusivity * self.times))
+        by_hit /= medium.conductivity
+        for condition, faces in equation.boundary.with_faces():
+            if condition.temperature:
+                yield _Term(condition.temperature, faces, 1.0, mean)
+            if condition.flux:
+                yield _Term(condition.flux, faces, by_hit, 0.0)
+            if condition.h and condition.ambient and (h := self.search.extent(condition.h, faces)):
+                yield _Term(condition.ambient, faces, np.minimum(by_hit * h.high, 1), mean)
+        if equation.initial and np.isfinite(self.times).any():
+            yield _Term(equation.initial, None, np.isfinite(self.times), mean)
+        source = equation.source
+        if source and source.constant is None and (q := self.search.extent(source, None)):
+            radius = max(self.search.inradius, step)
+            longest = radius**2 * size_per_area(equation.dim) / equation.diffusivity
+            worth = np.minimum(self.times, longest) / medium.capacity
+            yield _Term(source, None, worth, sum(q.bulk) / 2)
+
+
+def _spans(times: Array) -> list[tuple[float | None, Array | bool]]:
+    """Group the times, and return each group's last with its mask. Later data cannot matter."""
+    spans: list[tuple[float | None, Array | bool]] = []
+    left = times > 0
+    while left.any():
+        last = float(times[left].max())
+        within = left & ((times >= last / _SPAN) | (len(spans) + 1 == _SPANS))
+        spans.append((last, within))
+        left = left & ~within
+    return spans
+
+
+def _gain(term: _Term, low: float, high: float) -> Array:
+    with np.errstate(invalid="ignore"):
+        gain = term.worth * np.maximum(high - term.usual, term.usual - low)
+    return np.asarray(np.fmax(gain, 0))

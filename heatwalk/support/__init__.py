@@ -1,0 +1,1 @@
+"""Array helpers, checks of arguments and messages, which every layer shares."""

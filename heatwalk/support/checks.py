@@ -1,0 +1,110 @@
+"""Checks of arguments. Each error names the argument, what came, and what would do."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from heatwalk.support.arrays import Array, read_only
+from heatwalk.support.messages import brief, show
+
+
+def number(value: object, name: str, *, sign: str = "") -> float:
+    """Return a finite float; `sign` is "", "positive" or "non-negative"."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    wanted = f"a finite {sign} number".replace("  ", " ")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {wanted}, got {brief(value)}")
+    result = float(value)
+    if not math.isfinite(result) or (sign and result < 0) or (sign == "positive" and result == 0):
+        raise ValueError(f"{name} must be {wanted}, got {value}")
+    return result
+
+
+def count(value: object, name: str) -> int:
+    """Return a whole number of at least 1; floats such as 1e6 will do."""
+    result = number(value, name)
+    if result < 1 or not result.is_integer():
+        raise ValueError(f"{name} must be a whole number of at least 1, got {value}")
+    return int(result)
+
+
+def flag(value: object, name: str) -> bool:
+    """Return a bool, refusing things that are merely truthy."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {brief(value)}")
+    return bool(value)
+
+
+def floats(value: object, name: str) -> Array:
+    """Return a float64 array, without a copy where there is no need."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "iuf" or (array.dtype.kind == "O" and None not in array):
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must be a regular array of real numbers, got {brief(value)}")
+
+
+def finite(array: Array, name: str) -> Array:
+    """Return `array`, or raise with the place of its first NaN or infinity."""
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(
+            f"{name} must be finite, with no NaN; got {array[tuple(index)]} at {index.tolist()}"
+        )
+    return array
+
+
+def vector(value: object, name: str, dim: int | None = None) -> Array:
+    """Return a fresh, finite vector, of length `dim` if that is given."""
+    array = np.array(floats(value, name), ndmin=1)
+    if array.ndim != 1 or array.size == 0 or dim not in (None, array.size):
+        wanted = "a list of coordinates" if dim is None else f"a vector of dimension {dim}"
+        raise ValueError(f"{name} must be {wanted}, got {brief(value)}")
+    return finite(array, name)
+
+
+def points(value: object, name: str, dim: int) -> Array:
+    """Return points of shape (..., dim). An empty list is no points; in 1-D a number is one."""
+    array = floats(value, name)
+    if array.shape == (0,):
+        return array.reshape(0, dim)
+    if dim == 1 and array.ndim == 0:
+        return array.reshape(1)
+    if array.ndim == 0 or array.shape[-1] != dim:
+        hint = "; in one dimension write [[0.1], [0.2]] or x[:, None]" if dim == 1 else ""
+        raise ValueError(
+            f"{name} must have shape (..., {dim}), as the domain has dimension {dim}; "
+            f"got shape {array.shape}{hint}"
+        )
+    return array
+
+
+def corners(bounds: Any, dim: int | None, name: str = "bounds") -> tuple[Array, Array]:
+    """Check a pair of corners."""
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ValueError(f"{name} must be a pair of corners (lo, hi), got {brief(bounds)}")
+    lo = vector(bounds[0], f"{name} lo", dim)
+    hi = vector(bounds[1], f"{name} hi", len(lo))
+    if not (lo < hi).all():
+        raise ValueError(
+            f"{name} is empty: lo must be below hi on every axis, got {show(lo)} and {show(hi)}"
+        )
+    return read_only(lo), read_only(hi)
+
+
+def one_per_point(result: object, x: Array, name: str, *, scalar: bool = False) -> Array:
+    """Check what a user's function returned for the (n, d) points `x`."""
+    values = np.asarray(result)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must return real numbers, got {brief(result)}")
+    if values.shape != (len(x),) and not (scalar and values.ndim == 0):
+        raise ValueError(
+            f"{name} must return shape ({len(x)},) for x of shape {x.shape}, got shape "
+            f"{values.shape}; the first coordinate is x[:, 0]"
+        )
+    return values.astype(np.float64, copy=False)

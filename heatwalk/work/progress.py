@@ -1,0 +1,67 @@
+"""A progress bar that appears once a run has lasted a while."""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+_DELAY, _INTERVAL = 1.5, 0.25  # seconds
+_WORK_PER_DRAWING = (
+    20  # Describing a large map takes time of its own, which must stay a small share.
+)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return hasattr(ipython.get_ipython() if ipython else None, "kernel")
+
+
+class Progress:
+    """Counts walks. `show` is True, False, or None for terminals and notebooks only."""
+
+    def __init__(self, show: bool | None) -> None:
+        terminal = getattr(sys.stderr, "isatty", lambda: False)
+        self.show = (terminal() or _in_notebook()) if show is None else show
+        self.describe: Callable[[], str] = str
+        self.total = self.done = 0
+        self.bar: Any = None
+        self.began = time.monotonic()
+        self.due = self.began + (0 if show else _DELAY)
+
+    def expect(self, total: int) -> None:
+        """Set the number of walks that the run now seems to need."""
+        self.total = total
+
+    def advance(self, walks: int) -> None:
+        """Count finished walks."""
+        self.done += walks
+        self.pulse()
+
+    def pulse(self) -> None:
+        """Redraw, if that is due."""
+        if self.show and (now := time.monotonic()) >= self.due:
+            self._draw()
+            self.due = now + max(_INTERVAL, _WORK_PER_DRAWING * (time.monotonic() - now))
+
+    def _draw(self) -> None:
+        if self.bar is None:
+            with warnings.catch_warnings():
+                # Without ipywidgets, tqdm warns and falls back on text, which is fine.
+                warnings.simplefilter("ignore")
+                from tqdm.auto import tqdm
+
+            # tqdm's monitor is a thread that would outlive the run.
+            quiet = type("Bar", (tqdm,), {"monitor_interval": 0})
+            self.bar = quiet(total=self.total, unit=" walks", unit_scale=True, smoothing=0)
+            self.bar.start_t -= time.monotonic() - self.began
+        self.bar.total, self.bar.n = max(self.total, self.done), self.done
+        self.bar.set_postfix_str(self.describe())
+
+    def close(self) -> None:
+        """Draw the bar a last time, if it is showing."""
+        if self.bar is not None:
+            try:
+                self._draw()
+            finally:
+                self.bar.close()
