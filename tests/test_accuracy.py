@@ -176,7 +176,7 @@ def test_quantiles_are_students():
     n = np.array([2, 3, 4, 6, 30, 300, 1000])
     for level in (0.68, 0.95, 0.99):
         np.testing.assert_allclose(
-            quantile(level, n), stats.t.ppf((1 + level) / 2, n - 1), rtol=0.012
+            quantile(level, n), stats.t.ppf((1 + level) / 2, n - 1), rtol=0.002
         )
 
 
@@ -185,6 +185,7 @@ def test_quantiles_are_students():
     [{"n": 300}, {"n": 2500}, {"atol": 3e-3, "control_variates": False}, {"rtol": 0.01}],
     ids=str,
 )
+@pytest.mark.slow
 def test_intervals_cover(options):
     """The full study is benchmarks/coverage.py; 400 seeds resolve 95% to ± 1.1%."""
     problem, exact = hw.paper.cube(1), hw.paper.cube_exact(0.1, [0.3])

@@ -119,6 +119,7 @@ def command(tmp_path_factory):
     return out, figures, lines
 
 
+@pytest.mark.slow
 def test_the_command_and_the_numbers_in_its_figures(command):
     out, figures, lines = command
     assert len(list(out.glob("*.png"))) == 15 and str(out) in lines[-1]

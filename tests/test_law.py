@@ -79,37 +79,6 @@ def test_the_tuned_sampler_has_the_law_of_the_plain_one(d):
     assert 0.999 * distance < np.linalg.norm(plain[0], axis=0).max() <= distance
 
 
-def test_steps_that_share_a_word_are_independent():
-    # Two multiples of a word lie on a lattice, whose worst gap is set by the partial quotients.
-    for multiplier in law._MULTIPLIERS.view(np.uint32)[1:, 0].tolist():
-        a, b = 2**32, multiplier
-        while b:
-            assert a // b <= 13
-            a, b = b, a % b
-        assert a == 1  # So each multiple is exactly uniform.
-    n = 8 * law._APART
-    angle, inverse = law._draw(np.random.SFC64(0), 40 * n, 40 * n)
-    for uniform in (angle / (2 * np.pi) + 0.5, 1 / inverse):
-        first, *others = uniform.reshape(-1, 8, law._APART).swapaxes(0, 1).reshape(8, -1)
-        for other in others:
-            counts = np.histogram2d(first, other, 40, [(-1e-7, 1 + 1e-7)] * 2)[0]
-            assert stats.chisquare(counts.ravel()).pvalue > 1e-4
-
-
-@pytest.mark.parametrize("d", [2, 3, 5])
-def test_sharing_words_keeps_the_variance_of_a_mean(d):
-    bits, n = np.random.SFC64(d), 8 * law._APART
-    scores = []
-    for _ in range(150):
-        jump, r = law.scale(law.heat_ball(bits, d, n), np.float32(1), 1)
-        rows = np.array([jump[0], jump[-1] > 0.5, r, np.abs(jump[1])])
-        scores.append([rows.mean(axis=1, dtype=float), rows.var(axis=1) / n])
-    means, variances = np.swapaxes(scores, 0, 1)
-    assert (
-        np.abs(means.var(axis=0, ddof=1) / variances.mean(axis=0) - 1).max() < 4 * (2 / 149) ** 0.5
-    )
-
-
 def test_extreme_bits_give_no_nan():
     class Stuck:
         def __init__(self, word):

@@ -85,6 +85,7 @@ def test_cooled_cylinder(shape):
 
 
 @pytest.mark.filterwarnings("ignore:the wall step")
+@pytest.mark.slow
 def test_the_wall_step_is_of_second_order():
     """In a heated slab from −1 to 1 that is cooled by h = 2, the centre is at 1."""
     problem = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1)
@@ -128,6 +129,7 @@ def test_flux_into_a_corner_on_every_kind_of_domain(shape):
     ],
     ids=["faces", "tags"],
 )
+@pytest.mark.slow
 def test_steps_do_not_cross_a_fixed_face(bar):
     problem = hw.Problem(bar, boundary={"xmin": 0, "xmax": hw.Flux(1), "*": hw.Insulated()})
     x = [[0.2, 0.05, 0.05], [2, 1, 1]]
@@ -159,6 +161,7 @@ def test_where_a_fixed_face_meets_another(shape):
     assert np.all(u.mean == 100) and not u.stderr.any()
 
 
+@pytest.mark.slow
 def test_early_flux_on_a_curved_wall():
     problem, t = hw.Problem(hw.Ball([0, 0, 0], 1), boundary=hw.Flux(1), initial=0), 4e-4
     exact = np.exp(t) * special.erfc(-np.sqrt(t)) - 1
@@ -213,6 +216,7 @@ def test_kelvin_is_no_noisier_than_celsius():
     assert u.mean == pytest.approx(20, abs=1e-12) and u.stderr == 0 and u.converged
 
 
+@pytest.mark.slow
 def test_a_corner_that_points_inward():
     shape = hw.Polygon([[-1, -1], [1, -1], [1, 0], [0, 0], [0, 1], [-1, 1]]).tag(
         "base", "x > 1 - 1e-9"
@@ -227,6 +231,7 @@ def test_a_corner_that_points_inward():
     agrees(u, exact, within=0.03)
 
 
+@pytest.mark.slow
 def test_drilled_plate_against_finite_elements():
     bore = hw.Cylinder([0.03, 0.03, -1], [0.03, 0.03, 1], 0.01).named("bore")
     part = hw.Problem(

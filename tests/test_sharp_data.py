@@ -115,6 +115,7 @@ def test_ordinary_problems_on_default_settings(case):
 
 
 @pytest.mark.parametrize("seed", [4, 5, 6, 7, 13])
+@pytest.mark.slow
 def test_generated_problems(seed):
     case = generate(seed)
     agrees(hw.solve(case.problem, case.x, case.t, rng=0), case.exact, within=4)
@@ -145,6 +146,7 @@ def test_an_explicit_step_that_is_too_long_widens_the_error_bar():
     assert 0.01 < u.mean - 1 < 3 * u.stderr < 0.1
 
 
+@pytest.mark.slow
 def test_a_default_step_that_is_too_long_is_shortened(monkeypatch):
     monkeypatch.setattr("heatwalk.engine.wall_step._SHARE_AT_ONE", 20)
     monkeypatch.setattr("heatwalk.engine.wall_step._MOST_SHARE", 0.8)

@@ -108,6 +108,7 @@ def test_variance_keeps_its_digits():
     assert warm.mean - 293.15 == pytest.approx(cold.mean, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_n():
     def peak(n):
         tracemalloc.start()

@@ -67,6 +67,7 @@ def test_walks_and_seeds():
 
 
 @pytest.mark.usefixtures("small_chunks")
+@pytest.mark.slow
 def test_dask_gives_the_same_bits_when_a_worker_ends():
     alone = bits(hw.solve(HALF, workers=1, **ASK))
     cluster = LocalCluster(

@@ -20,7 +20,6 @@ from heatwalk.geometry.contract import (
 )
 from heatwalk.geometry.project import is_wall, project
 from heatwalk.geometry.sampling import find_inside, wall_points, witness
-from heatwalk.geometry.segments import SegmentTree
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array, by_label, dot, norm, pick, scattered, unit
 
@@ -77,6 +76,8 @@ def combine(left: Geometry, operator: str, right: Geometry) -> Geometry:
 
 def _is_buried_by_wall(whole: Geometry, part: Geometry, faces: Array) -> bool:
     """Tell whether a part's faces run, within a union, up to a wall far from where they show."""
+    from scipy.spatial import KDTree
+
     wall = wall_points(part, _SAMPLES)
     x = pick(wall.point, np.flatnonzero(faces[wall.face]))
     depth = -whole.bound(x)
@@ -84,7 +85,7 @@ def _is_buried_by_wall(whole: Geometry, part: Geometry, faces: Array) -> bool:
     if not buried.any():
         return False
     shown = x[~buried]
-    far = SegmentTree(shown, shown).distance(x[buried]) if len(shown) else part.diagonal
+    far = KDTree(shown).query(x[buried])[0] if len(shown) else part.diagonal
     return bool((far > _BURIED_DEPTHS * depth[buried] + _BURIED_SHARE * part.diagonal).any())
 
 

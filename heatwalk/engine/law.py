@@ -17,12 +17,6 @@ from heatwalk.support.arrays import TINY, Array
 _F32 = np.float32
 _HALF_RANGE = 2**31  # of an int32
 _NEGATIVE_ODD = np.int32(-_HALF_RANGE + 1)
-# Over 2³², no power of this up to the seventh has a partial quotient above 13. So any two of the
-# multiples of a word fill the square as an even lattice of 2³² points.
-_MULTIPLIERS = np.array([[pow(2702839877, j, 2**32)] for j in range(8)], np.uint32).view(np.int32)
-# The places between the multiples of a word. NumPy would buffer shorter rows. As it is a prime,
-# they seldom fall to one walker; and if they do, all eight still make an even lattice.
-_APART = 4099
 _TINY = _F32(1e-30)
 _MOST_ROUNDS_AHEAD = 32  # Speed only: the rounds of a small population that one draw supplies.
 
@@ -56,25 +50,10 @@ def plain_step(
     return 2 * np.sqrt(diffusivity * alpha) * psi * direction, alpha * share
 
 
-def _integers(bits: np.random.BitGenerator, count: int) -> Array:
-    """Return `count` uniform int32s.
-
-    Random bits are costly, so in a large draw each word serves eight walkers, as eight multiples
-    of it. Each of these is exactly uniform, so a walk keeps its law; and any two are as good as
-    independent, so a mean keeps its variance.
-    """
-    window = len(_MULTIPLIERS) * _APART
-    if count < window:
-        return bits.random_raw((count + 1) // 2).view(np.int32)[:count]
-    size = -(-count // window) * _APART
-    words = bits.random_raw((size + 1) // 2).view(np.int32)[:size]
-    multiples: Array = words.reshape(-1, 1, _APART) * _MULTIPLIERS
-    return multiples.reshape(-1)[:count]
-
-
 def _draw(bits: np.random.BitGenerator, angles: int, more: int) -> tuple[Array, Array]:
     """Return some uniform angles in (−π, π), and `more` numbers 1/U for uniform U."""
-    integers = _integers(bits, angles + more)
+    count = angles + more
+    integers = bits.random_raw((count + 1) // 2).view(np.int32)[:count]
     integers[angles:] |= _NEGATIVE_ODD  # Never zero.
     numbers = integers.astype(_F32)
     angle, inverse = numbers[:angles], numbers[angles:]
