@@ -18,6 +18,7 @@ LAYERS = [
     "composite",
     "shapes",
     "physics",
+    "sketch",
     "engine",
     "stats",
     "work",

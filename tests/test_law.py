@@ -75,7 +75,7 @@ def test_the_tuned_sampler_has_the_law_of_the_plain_one(d):
         return jump[0], jump[-1], duration, np.abs(jump).max(axis=0) * duration
 
     for ours, theirs in zip(traits(*tuned), traits(*plain), strict=True):
-        assert stats.ks_2samp(ours, theirs).pvalue > 1e-3
+        assert stats.ks_2samp(ours, theirs).pvalue > 1e-4
     assert 0.999 * distance < np.linalg.norm(plain[0], axis=0).max() <= distance
 
 

@@ -211,7 +211,7 @@ def test_the_order_of_the_walks_changes_none_of_them():
 
     def walks(any_order):
         motion = Motion(request.scene, request.plan(1), np.random.SFC64(0))
-        asked = motion, request.starts, np.array([1e-4]), np.array([12_000]), int
+        asked = motion, motion.begin(request.starts, np.array([1e-4])), np.array([12_000]), int
         batches = list(outcome.walk_from(*asked, any_order=any_order))
         assert len(batches) > 1
         return np.hstack([np.vstack([b.values(), b.steps, b.ends.walk]) for b in batches])

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from heatwalk.geometry.contract import CellTest, Closest, Crossing, Distance, Geometry
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array
@@ -57,6 +59,9 @@ class Wrapper(Geometry):
     @property
     def ray_cost(self) -> float:
         return self.base.ray_cost
+
+    def contains(self, x: Array) -> Array:
+        return self.lift(lambda y: np.where(self.base.contains(y), -1.0, 1.0))(x) < 0
 
     def rough(self, slack: float) -> Distance:
         return self.lift(self.base.rough(slack))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from heatwalk.data.data import Data
+from heatwalk.engine.guide import Guide
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.roulette import roulette
 from heatwalk.engine.vetting import too_large
@@ -29,9 +30,15 @@ class Bouncer:
     """
 
     def __init__(
-        self, equation: Equation, rng: np.random.Generator, clock: Clock, *, whole: bool
+        self,
+        equation: Equation,
+        rng: np.random.Generator,
+        clock: Clock,
+        *,
+        whole: bool,
+        guide: Guide | None = None,
     ) -> None:
-        self.whole, self.rng, self.clock = whole, rng, clock
+        self.whole, self.rng, self.clock, self.guide = whole, rng, clock, guide
         self.geometry, self.boundary = equation.geometry, equation.boundary
         self.conductivity = equation.medium.conductivity
         self.books = bool(self.boundary.data())
@@ -133,7 +140,7 @@ class Bouncer:
         hits.total += gain + lost * level
         hits.weight -= lost
         if self.plays_roulette:
-            roulette(hits, self.rng, ambient)
+            roulette(hits, self.rng, self.guide, ambient)
 
     def _read(self, hits: Walkers, face: Array, early: Array | float) -> list[Array]:
         """Return each of a `WallData`'s four data at the hits, as (n,) or (rows of `total`, n)."""

@@ -34,6 +34,11 @@ def size_per_area(dim: int) -> float:
     return math.e / (2 * dim)
 
 
+def mean_share(dim: int) -> float:
+    """Return the mean of R, the share of a heat ball's time that a step takes."""
+    return float((dim / (dim + 2)) ** ((dim + 2) / 2))
+
+
 def plain_step(
     rng: np.random.Generator, dim: int, distance: Array, diffusivity: float
 ) -> tuple[Array, Array]:

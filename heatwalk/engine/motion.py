@@ -1,8 +1,11 @@
 """What one run of the stepping loop needs to know, and what the terms of the equation add."""
 
+import math
+
 import numpy as np
 
 from heatwalk.engine.bounce import Bouncer
+from heatwalk.engine.guide import Guide, hand_over
 from heatwalk.engine.law import bearing
 from heatwalk.engine.population import Layout, Walkers
 from heatwalk.engine.reach import Reach, fixed_wall
@@ -26,12 +29,15 @@ class Motion:
         self.stepper, self.times = plan.stepper, plan.times
         self.bits, self.rng = bits, np.random.Generator(bits)
         self.columns = 1 if plan.times is None else len(plan.times)
-        self.reach = plan.wall_step and Reach(scene, plan.wall_step)
+        self.lag = plan.lag
+        self.guide = Guide(equation, scene.field) if scene.field else None
+        self.longest = self.guide.longest if self.guide else math.inf
+        self.reach = plan.wall_step and Reach(scene, plan.wall_step, self.longest)
         self.bouncer = self.part_bouncer = None
         if self.reach:
-            self.bouncer = Bouncer(equation, self.rng, self.time_left, whole=True)
+            self.bouncer = Bouncer(equation, self.rng, self.time_left, whole=True, guide=self.guide)
             self.part_bouncer = Bouncer(equation, self.rng, self.time_left, whole=False)
-        self.layout = Layout(equation.dim, bool(self.reach), self._totals())
+        self.layout = Layout(equation.dim, bool(self.reach), self._totals(), bool(self.guide))
 
     def _totals(self) -> int:
         """Return how many totals a walker needs, for what it gathers on its way."""
@@ -51,9 +57,32 @@ class Motion:
         if self.reach:
             idle |= on_fixed_wall(self.equation, starts)
             walkers.x[:, ~idle] = step_inside(self.equation.geometry, starts.x[~idle]).T
-        self.stepper.fit(walkers, -(self.reach(walkers) if self.reach else starts.depth))
+        radius = self.reach(walkers) if self.reach else np.minimum(starts.depth, self.longest)
+        self.stepper.fit(walkers, -radius)
         walkers.halt(idle)
         return walkers
+
+    def begin_inside(self, x: Array, t: Array, shell: float) -> Walkers:
+        """Return fresh walkers at (n, d) points that are off the wall, for positive times."""
+        walkers = Walkers.blank(self.layout, len(t))
+        walkers.x[:], walkers.shell[:], walkers.deadline[:] = x.T, shell, t
+        self._fit(walkers)
+        np.maximum(walkers.ball, 0, out=walkers.ball)
+        return walkers
+
+    def launch(self, template: Walkers, origin: Array) -> tuple[Walkers, Array]:
+        """Return a template and its columns for walks that begin as these columns of another."""
+        if math.isinf(self.lag):
+            return template, origin
+        legs = template.take(origin)
+        hand_over(legs, self.lag * (1 / 2 + self.rng.random(legs.size)))
+        return legs, np.arange(legs.size)
+
+    def read_at_deadline(self, walkers: Walkers) -> tuple[Array, int]:
+        """Return what walkers find whose time is up, and how many the sketch cannot see."""
+        if self.guide:
+            return self.guide.read(walkers)
+        return self.equation.initial_at(walkers.x.T), 0
 
     def move(self, walkers: Walkers, jump: Array, duration: Array) -> None:
         """Take steps, of `jump` (d, n) and `duration` (n,). A wall that is hit ends the round."""
@@ -69,6 +98,8 @@ class Motion:
 
     def _set_off(self, walkers: Walkers, jump: Array, duration: Array, path: Array | None) -> None:
         equation = self.equation
+        if self.guide:
+            self.guide.steer(walkers, jump, duration)
         if equation.source or equation.decay:
             duration = duration.astype(np.float64)
         if equation.source:
@@ -89,10 +120,18 @@ class Motion:
 
     def settle(self, walkers: Walkers) -> None:
         """After a move, find the next ball."""
-        distance = -self.reach(walkers) if self.reach else self.equation.geometry.bound(walkers.x.T)
-        self.stepper.fit(walkers, distance)
+        self._fit(walkers)
         if self.equation.decay:
-            roulette(walkers, self.rng)
+            roulette(walkers, self.rng, self.guide)
+
+    def _fit(self, walkers: Walkers) -> None:
+        if self.reach:
+            distance = -self.reach(walkers)
+        else:
+            distance = self.equation.geometry.bound(walkers.x.T)
+            if self.guide:
+                distance = np.maximum(distance, -self.longest)
+        self.stepper.fit(walkers, distance)
 
     def moving(self, walkers: Walkers) -> Array:
         """Return the mask of the walkers that go on."""
@@ -106,7 +145,7 @@ class Motion:
         # A time that has passed is done with, but data may be undefined below zero.
         latest = walkers.deadline if self.times is None else self.times[-1]
         np.copyto(left, latest, where=left <= 0)
-        return left
+        return left + walkers.handover if self.guide else left
 
     def _gather_source(
         self, walkers: Walkers, jump: Array, duration: Array, path: Array | None

@@ -10,7 +10,6 @@ from heatwalk.engine.loop import advance
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.reach import fixed_wall
-from heatwalk.engine.starts import Starts
 from heatwalk.engine.vetting import false_wall
 from heatwalk.geometry.contract import Closest
 from heatwalk.support.arrays import Array, norm, pick
@@ -45,6 +44,7 @@ class Outcome:
     ) -> None:
         self.motion, self.equation = motion, motion.equation
         self.origin, self.ends, self.steps, self.landings = origin, ends, steps, landings
+        self.blind = 0  # After `values`: how many read the sketch where it has no element.
         self.at_wall = self._stopped_by_wall()
         out_of_time = ends.in_service
         out_of_time[self.at_wall] = False
@@ -93,11 +93,18 @@ class Outcome:
             values = np.repeat(values, self.motion.columns, axis=0)
         if self.landings:
             walkers, column, place = self.landings
-            landed = self.equation.initial_at(walkers.x.T)
+            landed, self.blind = self.motion.read_at_deadline(walkers)
             if walkers.weighted:
                 landed = landed * walkers.weight + walkers.total[0]
             values.reshape(-1)[column * ends.size + place] = landed
         return values
+
+    def controls(self) -> Array:
+        """Return what the guide adds to the values of guided walks, of shape (n,)."""
+        control: Array = self.ends.control.copy()
+        if self.landings:
+            control[self.landings.place] = self.landings.walkers.control
+        return control
 
     def _wall_values(self) -> Array:
         """Return what the walks `at_wall` read, as (1, n) or (times, n). Others get any number."""
@@ -114,6 +121,8 @@ class Outcome:
         # Earlier times have landings, but data may be undefined below zero.
         np.copyto(left[:-1], left[-1], where=left[:-1] < 0)
         np.maximum(left[-1], 0, out=left[-1])
+        if self.motion.guide:
+            left += ends.handover[self.at_wall]
         slot = np.zeros(ends.size, np.intp)
         slot[self.at_wall] = np.arange(len(self.at_wall))
         return boundary.temperature(left, self.hits.point, self.hits.face).take(slot, axis=1)
@@ -136,21 +145,20 @@ class Outcome:
 
 def walk_from(
     motion: Motion,
-    starts: Starts,
-    shell: Array,
+    template: Walkers,
     counts: Array,
     pulse: Callable[[], None],
     trail: list[Walkers] | None = None,
     *,
     any_order: bool = False,
 ) -> Iterator[Outcome]:
-    """Walk `counts[i]` times from each start, and yield the walks start by start, in batches.
+    """Walk `counts[i]` times from column i of `template`; yield the walks in batches.
 
     They come in the order in which they began. With `any_order` short walks may come first, which
     saves sorting them, but then only all of them together are a fair sample.
     """
     origin = np.repeat(np.arange(len(counts)), counts) if len(counts) > 1 else np.zeros(counts, int)
-    ends, steps, passages = advance(motion, motion.begin(starts, shell), origin, pulse, trail)
+    ends, steps, passages = advance(motion, *motion.launch(template, origin), pulse, trail)
     as_stopped = any_order and len(counts) == 1
     in_turn = np.arange(len(origin))
     column_of_walk = np.empty_like(in_turn)

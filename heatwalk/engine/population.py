@@ -14,6 +14,7 @@ class Layout(NamedTuple):
     dim: int
     bouncing: bool = False
     totals: int = 0  # With none, walkers have no weight either.
+    guided: bool = False
 
 
 class Walkers:
@@ -37,11 +38,14 @@ class Walkers:
         How long the step lasts, and the share of its jump that is done; zero between steps.
     room, bounces : ndarray, shape (n,)
         A distance within which there is no wall, and the number of walls that were hit.
+    control, handover : ndarray, shape (n,)
+        Only if walkers are guided: what the guide adds to the walk's value, and the time that will
+        be left at the deadline. Unless that is zero, the walk then reads the sketch.
     weight, total : ndarray, shapes (n,) and (totals, n)
         What is left of the walker, and what it has gathered. Only where the problem needs them.
     """
 
-    _BASIC_ROWS, _BOUNCING_ROWS = 5, 4  # beside `x` and `flight`
+    _BASIC_ROWS, _BOUNCING_ROWS, _GUIDED_ROWS = 5, 4, 2  # beside `x` and `flight`
 
     def __init__(self, state: Array, layout: Layout) -> None:
         self.state, self.layout, self.size = state, layout, state.shape[1]
@@ -58,6 +62,9 @@ class Walkers:
             self.duration, self.flown = state[row], state[row + 1]
             self.room, self.bounces = state[row + 2], state[row + 3]
             row += self._BOUNCING_ROWS
+        if layout.guided:
+            self.control, self.handover = state[row], state[row + 1]
+            row += self._GUIDED_ROWS
         if self.weighted:
             self.weight = state[row]
         self.total = state[row + 1 :]
@@ -67,6 +74,7 @@ class Walkers:
         """Return walkers of weight 1 with all else zero."""
         rows = layout.dim + cls._BASIC_ROWS
         rows += layout.dim + cls._BOUNCING_ROWS if layout.bouncing else 0
+        rows += cls._GUIDED_ROWS if layout.guided else 0
         rows += 1 + layout.totals if layout.totals else 0
         walkers = cls(np.zeros((rows, size)), layout)
         if walkers.weighted:

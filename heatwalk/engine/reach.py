@@ -37,9 +37,10 @@ def fixed_wall(equation: Equation, x: Array, shell: Array) -> Closest:
 
 
 class Reach:
-    """Chooses the radius of each walker's next ball."""
+    """Chooses the radius of each walker's next ball. Away from walls it is at most `longest`."""
 
-    def __init__(self, scene: Scene, step: WallStep) -> None:
+    def __init__(self, scene: Scene, step: WallStep, longest: float) -> None:
+        self.longest = longest
         self.equation, self.geometry, self.step = scene.equation, scene.equation.geometry, step
         self.fixed, self.strong, self.narrows = scene.fences
         self.rough = self.geometry.rough(step.largest)
@@ -55,7 +56,7 @@ class Reach:
             np.minimum(radius, self.narrows.at(walkers.x.T) * self.step.narrow, out=radius)
         if self.fixed or self.strong:
             self._keep_off(walkers, radius)
-        np.maximum(radius, room, out=radius)
+        np.maximum(radius, np.minimum(room, self.longest), out=radius)
         return radius
 
     def _keep_off(self, walkers: Walkers, radius: Array) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from heatwalk.engine.guide import Guide
 from heatwalk.engine.population import Walkers
 from heatwalk.support.arrays import Array
 
@@ -9,11 +10,14 @@ from heatwalk.support.arrays import Array
 _LIGHT, _REVIVED = 0.2, 0.4
 
 
-def roulette(walkers: Walkers, rng: np.random.Generator, level: Array | None = None) -> None:
+def roulette(
+    walkers: Walkers, rng: np.random.Generator, guide: Guide | None, level: Array | None = None
+) -> None:
     """Stop some of the light walkers, and give their weight to the others.
 
     `level` is a temperature that each is likely to find. Booking the change of weight at that
-    level has mean zero, and keeps the noise the same in kelvin as in degrees Celsius.
+    level has mean zero, and keeps the noise the same in kelvin as in degrees Celsius. A guide knows
+    a better one.
     """
     light = (np.abs(walkers.weight) < _LIGHT).nonzero()[0]
     if len(light) == 0:
@@ -22,5 +26,8 @@ def roulette(walkers: Walkers, rng: np.random.Generator, level: Array | None = N
     lives = rng.random(len(light)) * _REVIVED < np.abs(weight)
     walkers.weight[light] = revived = np.copysign(_REVIVED, weight) * lives
     walkers.retire(light[~lives])
-    if level is not None:
-        walkers.total[:, light] += (weight - revived) * level.take(light, axis=-1)
+    booked = 0 if level is None else level.take(light, axis=-1)
+    walkers.total[:, light] += (weight - revived) * booked
+    if guide:
+        better = guide.temperature(walkers.take(light)) - np.ravel(booked)
+        walkers.control[light] += (weight - revived) * better

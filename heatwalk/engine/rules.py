@@ -1,5 +1,6 @@
 """The rules that users choose from. `steppers.py` has what each of them does."""
 
+import math
 from dataclasses import dataclass
 
 from heatwalk.support.checks import flag, number
@@ -25,13 +26,19 @@ class ShellRule(Rule):
     wall_step : float, optional
         The largest radius of the steps that bounce off an insulated, flux or convective wall. By
         default it follows k/h and the shape, and is shortened if its bias shows.
+    lag : float, optional
+        How long the walks of a relay last; `np.inf` turns the relay off. By default it takes over
+        where whole walks would be long, with a lag that suits the sketch.
     """
 
     width: float | None = None
     wall_step: float | None = None
+    lag: float | None = None
 
     def __post_init__(self) -> None:
         self._normalize("width", "wall_step")
+        if not (isinstance(self.lag, float) and self.lag == math.inf):
+            self._normalize("lag")
         if self.width and self.wall_step and self.wall_step <= self.width:
             raise ValueError(f"wall_step must be above width {self.width}, got {self.wall_step}")
 

@@ -1,5 +1,6 @@
 """What a worker must know to walk: the scene, which is large, and the plan of one round."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from heatwalk.engine.steppers import Stepper
 from heatwalk.physics.equation import Equation
 from heatwalk.probing.fence import Fence
 from heatwalk.probing.survey import Narrows
+from heatwalk.sketch.field import Field
 from heatwalk.support.arrays import Array
 
 
@@ -23,6 +25,7 @@ class Scene(NamedTuple):
 
     equation: Equation
     fences: Fences = Fences()
+    field: Field | None = None  # of the sketch, if it guides the walks
 
 
 class WallStep(NamedTuple):
@@ -33,6 +36,10 @@ class WallStep(NamedTuple):
     growth: float  # length² per time
     strong: float  # the radius by the walls with a much higher h than the rest
     narrow: float  # the radius over the width of a neck or a fin's root nearby
+
+    def at_age(self, age: float) -> "WallStep":
+        """Return steps that from the start are as long as these are at an age."""
+        return self._replace(first=math.sqrt(self.first**2 + self.growth * age), growth=0.0)
 
     def times(self, factor: float) -> "WallStep":
         """Return steps that are longer by a factor."""
@@ -45,9 +52,10 @@ class Plan:
     """How one round is to be walked.
 
     `times` holds the sorted times where several share their walks. Otherwise it is None, and
-    each start has its own.
+    each start has its own. A finite `lag` cuts the walks short, to be the legs of a relay.
     """
 
     stepper: Stepper
     times: Array | None = None
     wall_step: WallStep | None = None
+    lag: float = math.inf

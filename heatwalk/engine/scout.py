@@ -31,6 +31,7 @@ class Lifetime(NamedTuple):
 def scout(motion: Motion, template: Walkers, pulse: Callable[[], None]) -> Lifetime:
     """Foretell how long walks last, from the beginnings of a few."""
     origin = np.arange(SCOUTS) * template.size // SCOUTS
+    template, origin = motion.launch(template, origin)
     population = Population(template, motion.moving(template), origin, SCOUTS)
     alive: list[int] = []
     weights: list[float] = []

@@ -41,6 +41,8 @@ class Stepper:
         The share of a walker's radius that its step spans.
     width, wall_step : float or None
         The width of the shell and the longest step that bounces; None to follow the problem.
+    lag : float or None
+        Of the relay; infinite for none, and None to follow the problem.
     least : float or None
         The `ball` at which walks stop; None if that is each walker's `shell`.
     """
@@ -48,6 +50,7 @@ class Stepper:
     lands, degree, projects, share = False, 10, True, 1.0
     width: float | None = None
     wall_step: float | None = None
+    lag: float | None = math.inf
     least: float | None = None
 
     def __init__(self, equation: Equation) -> None:
@@ -82,7 +85,7 @@ class _Shell(Stepper):
 
     def __init__(self, rule: ShellRule, equation: Equation) -> None:
         super().__init__(equation)
-        self.width, self.wall_step = rule.width, rule.wall_step
+        self.width, self.wall_step, self.lag = rule.width, rule.wall_step, rule.lag
         speed = 0.0 if equation.velocity is None else norm(equation.velocity)
         self.shear = speed / self.diffusivity * self.size_per_area
 

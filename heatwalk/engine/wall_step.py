@@ -10,7 +10,7 @@ from heatwalk.physics.walls import non_negative
 from heatwalk.probing.cover import cover, find_on_faces
 from heatwalk.probing.extremes import Search
 from heatwalk.probing.fence import Fence, face_distance
-from heatwalk.probing.survey import survey
+from heatwalk.probing.survey import Narrows, Survey, survey
 from heatwalk.support.arrays import TINY, Array
 
 # All numbers here govern bias. They give the first step that is tried, whose bias is then measured.
@@ -25,7 +25,7 @@ _OF_RADIUS, _OF_FIN_LENGTH, _OF_SIZE = 0.6, 0.6, 0.7
 _OF_NARROWS = 5.0  # A step as long as a neck is wide errs by about 0.3% of the drop across it.
 _OF_THICKNESS = 12.0  # Speed only: longer steps just bounce more often.
 _OF_SKIN = 0.3  # of k/h, where a source may be thinner than the step; that errs at first order
-_STRONG = 3.0  # Walls that need steps this much shorter than the others have them to themselves.
+_STRONG = 3.0  # Places that need steps this much shorter than the others have them to themselves.
 
 
 class WallSteps:
@@ -56,9 +56,7 @@ class WallSteps:
         free = ~equation.boundary.fixed
         strong = free & (_STRONG * by_face < by_face[free].max()) & (not given)
         self.length, self.strong_length = by_face[free & ~strong].min(), by_face[free].min()
-        narrows = None if given else survey(equation.geometry).narrows
-        if narrows and _OF_NARROWS * narrows.width.min() >= self.length:
-            narrows = None
+        narrows = None if given else self._even_out(survey(equation.geometry))
         self.fences = Fences(fixed, self._fence(strong), narrows)
 
         geometry, soonest = equation.geometry, times[times > 0].min(initial=np.inf)
@@ -68,6 +66,19 @@ class WallSteps:
             self.floor = _FLOOR * min(geometry.diagonal, depth)
         else:  # Numbers on whole faces hide nothing that is finer than the shape.
             self.floor = min(geometry.detail, depth) / 2
+
+    def _even_out(self, found: Survey) -> Narrows | None:
+        """Shorten all steps to the mean of what the narrows ask; return those that ask far less.
+
+        Only equal steps conserve heat exactly at an inward edge, and a weakly cooled part magnifies
+        any loss.
+        """
+        if found.narrows is None:
+            return None
+        local = np.minimum(_OF_NARROWS * found.narrows.at(found.wall.point), self.length)
+        self.length = float(np.mean(local**-2.0) ** -0.5)  # This costs as many steps.
+        self.strong_length = min(self.strong_length, self.length)
+        return found.narrows if _STRONG * local.min() < self.length else None
 
     def _fence(self, faces: Array) -> Fence | None:
         """Return the fence of the faces under a mask; None if they are nowhere."""

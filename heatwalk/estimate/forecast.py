@@ -8,6 +8,7 @@ import math
 
 from heatwalk.engine.scene import Scene
 from heatwalk.engine.scout import Lifetime
+from heatwalk.physics.equation import Equation
 from heatwalk.support.messages import warn
 
 SECOND = 4e7  # Steps in a box that take about a second on one core.
@@ -16,6 +17,11 @@ _LONG = 90.0  # Seconds of work that deserve a warning.
 _LEAST_TO_CALIBRATE = 0.2  # seconds; shorter runs are mostly set-up
 # These were timed on boxes, polygons and meshes, and are good to a factor of about two.
 _BOUNCING_STEP, _SOURCE, _SCORING = 4, 2, 6  # steps in a box
+_GUIDE, _GUIDE_IN_TIME = 3, 5  # steps in a box
+_SKETCH, _SKETCH_RAYS = (
+    0.1 * SECOND,
+    50_000,
+)  # The work of a first sketch, and the rays that it casts.
 _LOOK_AHEAD, _COMBINATION = 1.5, 1.5  # passes over the walkers
 _SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60}
 
@@ -36,14 +42,21 @@ def walk_cost(scene: Scene, rounds: float) -> float:
         queries = _BOUNCING_STEP * _passes(scene) + geometry.ray_cost
     over_three_dimensions = (geometry.dim + 2) / (3 + 2)
     step = over_three_dimensions * queries + _SOURCE * bool(equation.source)
+    if scene.field:
+        step += over_three_dimensions * (_GUIDE if len(scene.field.knots) == 1 else _GUIDE_IN_TIME)
     return (rounds + _SCORING) * step
+
+
+def sketch_cost(equation: Equation) -> float:
+    """Return the cost of building a first sketch."""
+    return _SKETCH + _SKETCH_RAYS * equation.geometry.ray_cost
 
 
 def tail_cost(scene: Scene, life: Lifetime, walks: float) -> float:
     """Return the cost of the rounds that the longest of so many walks lasts."""
     rounds = min(life.longest, life.mean + life.tail * math.log(max(walks, 1)))
     combined = not scene.equation.geometry.whole_patches
-    return rounds * _ROUND * (_passes(scene) + _COMBINATION * combined)
+    return rounds * _ROUND * (_passes(scene) + _COMBINATION * combined + bool(scene.field))
 
 
 class Timer:

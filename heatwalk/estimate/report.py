@@ -5,7 +5,8 @@ import numpy as np
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.run import Run
 from heatwalk.estimate.solution import Solution
-from heatwalk.estimate.target import LEVEL, Target
+from heatwalk.estimate.strategy import is_in_doubt, matters
+from heatwalk.estimate.target import LEVEL
 from heatwalk.stats.errors import Errors
 from heatwalk.stats.student import quantile
 from heatwalk.support.arrays import Array
@@ -14,16 +15,16 @@ from heatwalk.support.messages import show, warn
 _MAP = 100  # points, from which on a few unknown spreads are a map's quiet corners
 
 
-def as_solution(run: Run, errors: Errors, target: Target) -> Solution:
+def as_solution(run: Run, errors: Errors) -> Solution:
     """Return the estimates so far, in the shape that was asked for."""
-    request, own = run.request, run.tallies.own
+    request, own = run.request, run.tallies.plain
     return Solution(
-        mean=request.arrange(own.mean, np.nan),
+        mean=request.arrange(errors.mean, np.nan),
         stderr=request.arrange(errors.stderr, np.nan),
         n=request.arrange(own.n, 0),
         mean_steps=request.arrange(own.steps / own.n, np.nan),
         spread_known=request.arrange(errors.known, False),
-        converged=target.met(run),
+        converged=not run.target.tolerant or bool((run.excess(errors) <= 1).all()),
         x=request.x,
         t=request.t,
     )
@@ -39,7 +40,13 @@ def describe_error(run: Run) -> str:
 def warn_of_doubts(run: Run, errors: Errors, converged: bool) -> None:
     """Warn of a bias that shows, of a tolerance that was missed, and of unknown spreads."""
     request = run.request
-    if errors.bias.cut > 1:
+    if run.relayed and is_in_doubt(run, errors):
+        warn(
+            f"the relay with a lag of {run.method.lag:.3g} leaves over up to "
+            f"{errors.leftover.size.max():.2g}, as its sketch is poor; the error bar is widened by "
+            "that. For less, give a longer lag, or none"
+        )
+    if matters(errors.bias, run):
         warn(
             f"the wall step of {run.tallies.wall_step:.3g} leaves a bias of up to "
             f"{errors.bias.size.max():.2g}, as a longer step gives another answer; the error bar "

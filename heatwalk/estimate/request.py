@@ -1,6 +1,8 @@
 """The points and times that are asked for: checked, laid out as starts, and put back in shape."""
 
+import copy
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -44,8 +46,7 @@ class Request:
         given, self.inside, depth = check_points(geometry, x, outside)
         self.x = given.copy()
         # An h that changes with time would give each time its own weights.
-        self.shared = self.stepper.lands and len(self.times) > 1 and not boundary.is_timed("h")
-        self.columns = len(self.times) if self.shared else 1
+        shared = self.stepper.lands and len(self.times) > 1 and not boundary.is_timed("h")
         flat = given.reshape(-1, equation.dim)[self.inside]
         self.search = Search(geometry, flat, self.times, hard=boundary.bounces)
         _check_faces(equation, self.search)
@@ -53,13 +54,35 @@ class Request:
         if len(self.times) and boundary.bounces:
             self.wall_steps = WallSteps(equation, self.search, self.times, self.stepper.wall_step)
             self.scene = Scene(equation, self.wall_steps.fences)
-        self.starts = prepare(self.scene, self.stepper, flat, depth, self.times, shared=self.shared)
+        self.points, self.depth = flat, depth
+        self._lay_out(shared)
+
+    def _lay_out(self, shared: bool) -> None:
+        self.shared, self.columns = shared, len(self.times) if shared else 1
+        self.starts = prepare(
+            self.scene, self.stepper, self.points, self.depth, self.times, shared=shared
+        )
         self.size = len(self.starts.t)
 
-    def plan(self, n: float, stride: float = 1.0) -> Plan:
+    @cached_property
+    def unshared(self) -> "Request":
+        """The same request, with walks of its own for each time."""
+        if not self.shared:
+            return self
+        other = copy.copy(self)
+        other._lay_out(shared=False)
+        return other
+
+    def plan(self, n: float, stride: float = 1.0, lag: float = math.inf) -> Plan:
         """Return how to walk for estimates of n walks, at `stride` times the usual wall step."""
         wall_step = self.wall_steps.for_walks(n).times(stride) if self.wall_steps else None
-        return Plan(self.stepper, self.times if self.shared else None, wall_step)
+        return Plan(self.stepper, self.times if self.shared else None, wall_step, lag)
+
+    @property
+    def inner_length(self) -> float:
+        """The `length` of a start that is far from all fixed walls."""
+        detail = (self.scene.fences.fixed or self.equation.geometry).detail
+        return min(detail, self.equation.transport_length)
 
     def time_of_each(self) -> Array:
         """Return the time of each entry of a tally."""

@@ -1,8 +1,11 @@
-"""One estimate in the making: rounds of walks, and what is known after each."""
+"""One estimate in the making: rounds of walks that are all made by one method."""
 
+import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,20 +13,54 @@ from heatwalk.engine.motion import Motion
 from heatwalk.engine.scene import Plan
 from heatwalk.engine.scout import SCOUTS, Lifetime, scout
 from heatwalk.estimate import forecast
-from heatwalk.estimate.jobs import Job, tally
+from heatwalk.estimate.guidance import Guidance
+from heatwalk.estimate.jobs import Job, sweep, tally
 from heatwalk.estimate.request import Request
+from heatwalk.estimate.target import Target
 from heatwalk.stats import bias, controls
 from heatwalk.stats.controls import Control
-from heatwalk.stats.errors import ErrorBars, Errors, Tallies
-from heatwalk.stats.moments import Moments
-from heatwalk.support.arrays import Array
-from heatwalk.work.chunks import most_walks, split
+from heatwalk.stats.errors import ErrorBars, Errors, Tallies, Tally
+from heatwalk.support.arrays import TINY, Array
+from heatwalk.work.chunks import Chunk, most_walks, split
 from heatwalk.work.pool import Pool
 from heatwalk.work.progress import Progress
 
 _USUAL_STEPS = 20.0  # of a walk between fixed walls, until some have been walked
 # Rounds grow as 1/step in a thick part, and as 1/step² in a thin one. This governs only effort.
 _ROUNDS_POWER = 1.5
+_FEW_STEPS = 1000  # Shorter walks are not worth scouting.
+
+# These govern bias, which is then measured. Steps and shells follow the error bar, so a guided
+# walk takes those of many plain ones: 16 where n is given, so that it stays about as quick.
+_WORTH_IF_GIVEN, _WORTH_BY_DEFAULT, _MOST_WORTH = 16, 300, 1e4
+_SPREAD_OF_SCALE = 1 / 3  # Plain walks spread over about this share of the range of temperatures.
+_TOLERABLE = 0.6  # of the noise of the plain walks that the guided ones stand for
+_SWEEP_AGE = (
+    0.5  # A sweep has no probe to resolve, so all its steps are those of this share of a lag.
+)
+
+# These govern only noise: the seeds of a sweep for each leg from each start, their limits for each
+# leg from one start, and the fewest that fill its batches.
+_SEEDS_PER_LEG, _LEAST_RATIO, _MOST_RATIO, _LEAST_SEEDS = 4, 16, 256, 1024
+
+
+class Setup(NamedTuple):
+    """What all runs of one call share."""
+
+    request: Request
+    target: Target
+    pool: Pool
+    seed: np.random.SeedSequence
+    progress: Progress
+    timer: forecast.Timer
+
+
+class Method(NamedTuple):
+    """How walks are made."""
+
+    stride: float = 1.0  # the wall step, as a multiple of the usual one
+    guidance: Guidance | None = None
+    lag: float = math.inf  # of the relay
 
 
 class Run:
@@ -32,106 +69,173 @@ class Run:
     Attributes
     ----------
     tallies : Tallies
-    stride : float
-        The wall step, as a multiple of the usual one.
     life : Lifetime or None
         What the scouts found, where walks bounce.
     controls : dict of Control
         The heat polynomials that are in use, by the `group` of the starts that each serves.
     """
 
-    def __init__(
-        self, request: Request, pool: Pool, seed: np.random.SeedSequence, progress: Progress
-    ) -> None:
-        self.request, self.equation = request, request.equation
-        self.pool, self.seed, self.progress = pool, seed, progress
+    def __init__(self, setup: Setup, method: Method) -> None:
+        self.setup, self.method, self.guidance = setup, method, method.guidance
+        _, self.target, self.pool, self.seed, self.progress, self.timer = setup
+        request = self.request = self.guidance.request if self.guidance else setup.request
+        self.scene = self.guidance.scene if self.guidance else request.scene
+        self.equation, self.relayed = request.equation, math.isfinite(method.lag)
         self.controls: dict[int, Control] = {}
         self.group = np.zeros(request.size, np.intp)
-        lands = request.stepper.lands and bool(np.isfinite(request.times).any())
+        lands = request.stepper.lands and (self.relayed or bool(np.isfinite(request.times).any()))
         self.chunk_size = most_walks(self.equation, request.columns if lands else 0)
         self.error_bars = ErrorBars(
             self.equation, request.search, request.starts, request.time_of_each()
         )
-        self.timer = forecast.Timer(pool.workers)
-        self.restart(1.0)
-
-    def restart(self, stride: float) -> None:
-        """Forget all walks, and go on with a wall step that is `stride` times the usual."""
-        self.tallies = Tallies(self.request.columns, self.request.size)
-        self.stride = stride
+        self.tallies = Tallies(request.columns, request.size)
         self.life: Lifetime | None = None
-        self.progress.done = 0
 
     @property
     def walked(self) -> Array:
         """How many walks each start has had so far."""
-        return self.tallies.own.n.copy()
+        return self.tallies.plain.n.copy()
 
     def errors(self) -> Errors:
-        """Return the standard errors, with the allowances for rare events and for bias."""
-        return self.error_bars(self.tallies, self.group, self.controls)
+        """Return the means and their errors, with the allowances for rare events and for bias."""
+        outline = self.guidance.outline if self.guidance else None
+        return self.error_bars(self.tallies, self.group, self.controls, outline)
+
+    def excess(self, errors: Errors) -> Array:
+        """Return each entry's half-width over what the tolerance allows."""
+        return self.target.excess(errors, self.walked, self.error_bars.exact)
+
+    def worth(self, goal: Any) -> Any:
+        """Return how many plain walks would reach the error bar that `goal` of ours aim at."""
+        if self.guidance is None:
+            return goal
+        if not self.target.tolerant:
+            return goal * (_WORTH_IF_GIVEN if self.target.n else _WORTH_BY_DEFAULT)
+        stderr = self.target.allowed(self.guidance.rough) / 2 + TINY
+        ratio = np.minimum(_SPREAD_OF_SCALE * self.guidance.outline.scale / stderr, 1 / TINY**0.25)
+        return np.minimum(max(ratio.max() ** 2, 1.0), goal * _MOST_WORTH)
+
+    def tolerable_bias(self) -> Array | float:
+        """Return the bias that does no harm to what was asked for, even if it shows."""
+        if self.guidance is None:
+            return 0.0
+        if self.target.tolerant:
+            return _TOLERABLE * self.target.allowed(self.guidance.rough) / 2
+        spread = _SPREAD_OF_SCALE * self.guidance.outline.scale
+        return np.asarray(_TOLERABLE * spread / np.sqrt(self.target.n or self.worth(self.walked)))
 
     def scout(self, goal: int) -> None:
         """Find out how long walks last, with the wall step for `goal` walks."""
-        request = self.request
+        request, worth = self.request, self.worth(goal)
         starts = request.starts.take(np.unique(np.arange(SCOUTS) * request.size // SCOUTS))
-        bits = np.random.SFC64(self.seed.spawn(1)[0])
-        motion = Motion(request.scene, request.plan(goal, self.stride), bits)
-        template = motion.begin(starts, starts.shell(request.stepper, self.equation, goal))
+        plan = request.plan(worth, self.method.stride, self.method.lag)
+        self.scouted_for, even = worth, not (self.scene.fences.narrows or self.scene.fences.strong)
+        if self.guidance and self.target.tolerant and plan.wall_step and even:
+            # Here the first round is small whatever the walks cost, so a guess will do.
+            steps = self.guidance.most_steps(plan.wall_step.largest, plan.lag)
+            if steps < _FEW_STEPS:
+                self.life = Lifetime(steps, steps, math.inf)
+                return
+        motion = Motion(self.scene, plan, np.random.SFC64(self.seed.spawn(1)[0]))
+        template = motion.begin(starts, starts.shell(request.stepper, self.equation, worth))
         self.life = scout(motion, template, self.progress.pulse)
-        self.scouted_for = goal
 
     def jobs(self, counts: Array, goal: Array) -> Iterator[Job]:
         """Cut `counts` walks from each start into jobs, with shells fit for `goal` walks."""
         starts = self.request.starts
-        shell = starts.shell(self.request.stepper, self.equation, goal)
-        for chunk in split(counts, self.chunk_size, self.seed):
+        shell = starts.shell(self.request.stepper, self.equation, self.worth(goal))
+        for chunk in self._chunks(counts, goal):
             yield Job(chunk, starts.take(chunk.rows), shell[chunk.rows], self.group[chunk.rows])
+
+    def _chunks(self, counts: Array, goal: Array) -> Iterator[Chunk]:
+        cost = self.walk_cost(self.lifetime(goal.max()).mean) if self.guidance else 0
+        return split(counts, self.chunk_size, self.seed, cost)
 
     def walk(self, counts: Array, goal: Array) -> None:
         """Add `counts` walks to each start, with a bias fit for `goal` walks."""
         if not counts.any():
             return
-        began, aim = time.monotonic(), goal[counts > 0].max()
-        plan = self.request.plan(aim, self.stride)
-        with closing(self._sums(plan, counts, goal)) as results:
-            for job, (plain, corrected) in results:
-                self.tallies.plain.merge(job.chunk.rows, plain)
-                self.tallies.own.merge(job.chunk.rows, corrected)
-                self.progress.advance(int(corrected.n.sum()))
+        began, tallies = time.monotonic(), self.tallies
+        worth, (stride, _, lag) = self.worth(goal[counts > 0].max()), self.method
+        plan = self.request.plan(worth, stride, lag)
+        self._add(tallies.own, plan, counts, goal)
+        fewer = np.ceil(bias.SHARE_OF_WALKS * counts).astype(np.int64)
         if plan.wall_step:
-            self.tallies.wall_step = plan.wall_step.largest
-            plan = self.request.plan(aim, bias.LONGER * self.stride)
-            fewer = np.ceil(bias.SHARE_OF_WALKS * counts).astype(np.int64)
-            with closing(self._sums(plan, fewer, goal)) as results:
-                for job, (_, corrected) in results:
-                    self.tallies.longer.merge(job.chunk.rows, corrected)
+            tallies.wall_step = plan.wall_step.largest
+            longer = self.request.plan(worth, bias.LONGER * stride, lag)
+            self._add(tallies.longer, longer, fewer, goal)
+        if self.relayed:
+            self._add(tallies.shorter, replace(plan, lag=bias.SHORTER_LAG * lag), fewer, goal)
         self.timer.record(self.cost(counts.sum(), goal.max()), time.monotonic() - began)
 
-    def _sums(
-        self, plan: Plan, counts: Array, goal: Array
-    ) -> Generator[tuple[Job, tuple[Moments, Moments]], None, None]:
-        shared = (self.request.scene, plan, self.controls)
-        return self.pool.map(tally, shared, self.jobs(counts, goal), self.progress.pulse)
+    def _add(self, into: Tally, plan: Plan, counts: Array, goal: Array) -> None:
+        shared = self.scene, plan, self.controls
+        results = self.pool.map(tally, shared, self.jobs(counts, goal), self.progress.pulse)
+        with closing(results):
+            for job, (plain, corrected) in results:
+                into.moments.merge(job.chunk.rows, corrected)
+                if into is self.tallies.own:
+                    self.tallies.plain.merge(job.chunk.rows, plain)
+                    self.progress.advance(int(corrected.n.sum()))
+        if self.relayed:
+            self._sweep(into, plan, goal)
+
+    def _sweep(self, into: Tally, plan: Plan, goal: Array) -> None:
+        """Add to a tally's sweep until it matches its legs."""
+        assert self.guidance
+        total = into.sweep or self.guidance.relay.nothing()
+        seeds = self._seeds(into.moments.n.max()) - total.seeds
+        if plan.wall_step:
+            plan = replace(plan, wall_step=plan.wall_step.at_age(_SWEEP_AGE * self.method.lag))
+        # No probe sets the length here, so the shell is that of a start deep inside.
+        typical = self.request.starts.take(np.zeros(1, np.intp))
+        typical = typical._replace(length=np.array([self.request.inner_length]))
+        shell = typical.shell(plan.stepper, self.equation, self.worth(goal.max()))[0]
+        jobs = ((chunk, shell) for chunk in self._chunks(np.array([seeds]), goal))
+        shared = self.scene, plan, self.guidance.relay
+        with closing(self.pool.map(sweep, shared, jobs, self.progress.pulse)) as results:
+            for _, more in results:
+                total = total.plus(more)
+        into.sweep, into.correction = total, self.guidance.correct(total, plan.lag)
+
+    def _seeds(self, legs: float) -> int:
+        """Return the size of the sweep that goes with so many legs from each start."""
+        if not self.relayed:
+            return 0
+        ratio = min(self.request.size, _MOST_RATIO)
+        if self.target.tolerant or self.target.default:
+            ratio = min(max(_SEEDS_PER_LEG * ratio, _LEAST_RATIO), _MOST_RATIO)
+        return max(int(ratio * legs), _LEAST_SEEDS)
 
     def walk_cost(self, rounds: float) -> float:
         """Return the rough cost of a walk, in units of one step in a three-dimensional box."""
-        return forecast.walk_cost(self.request.scene, rounds) + self.request.columns
+        terms = max((len(control.coefficients) for control in self.controls.values()), default=0)
+        per_column = 1 + float(controls.cost(terms))
+        return forecast.walk_cost(self.scene, rounds) + self.request.columns * per_column
 
     def lifetime(self, goal: float) -> Lifetime:
         """Return how many rounds walks will last, with a bias fit for `goal` walks."""
-        wall_steps, own = self.request.wall_steps, self.tallies.own
+        wall_steps, plain = self.request.wall_steps, self.tallies.plain
         if self.life is None or wall_steps is None:
-            walks = int(own.n.sum())
-            return Lifetime(own.steps.sum() / walks if walks else _USUAL_STEPS, 0, 0)
-        shorter = (
-            wall_steps.for_walks(self.scouted_for).largest / wall_steps.for_walks(goal).largest
-        )
-        return Lifetime(*(rounds * shorter**_ROUNDS_POWER for rounds in self.life))
+            walks = int(plain.n.sum())
+            return Lifetime(plain.steps.sum() / walks if walks else _USUAL_STEPS, 0, 0)
+        scouted, meant = map(wall_steps.for_walks, (self.scouted_for, self.worth(goal)))
+        factor = (scouted.largest / meant.largest) ** _ROUNDS_POWER
+        return Lifetime(*(rounds * factor for rounds in self.life))
 
     def cost(self, walks: float, goal: float) -> float:
         """Return the cost of a round of so many walks in all, with a bias fit for `goal` each."""
         life = self.lifetime(goal)
-        terms = max((len(control.coefficients) for control in self.controls.values()), default=0)
-        each = self.walk_cost(life.mean) + self.request.columns * float(controls.cost(terms))
-        return walks * each + forecast.tail_cost(self.request.scene, life, walks)
+        walks += self._seeds(walks / self.request.size)
+        return walks * self.walk_cost(life.mean) + forecast.tail_cost(self.scene, life, walks)
+
+    def effort(self, *, plain: bool = False) -> float:
+        """Return the variance times the cost so far; with `plain`, of the same walks unguided."""
+        stderr = self.tallies.plain.stderr() if plain else self.tallies.own.estimate().stderr
+        steps = self.tallies.plain.steps.sum() / self.walked.sum()
+        cost = self.walk_cost(steps) * self.walked.sum()
+        if plain:
+            request = self.setup.request
+            walks = self.walked.sum() / request.columns
+            cost = (forecast.walk_cost(request.scene, steps) + request.columns) * walks
+        return float(cost * np.mean(stderr[np.isfinite(stderr)] ** 2))

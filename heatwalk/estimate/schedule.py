@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatwalk.engine.loop import MOST_STEPS
-from heatwalk.estimate.forecast import SECOND, duration, tail_cost
+from heatwalk.estimate.forecast import SECOND, tail_cost
 from heatwalk.estimate.run import Run
 from heatwalk.estimate.target import Target
 from heatwalk.estimate.training import MOST_OWN_FITS, train
@@ -16,6 +15,7 @@ from heatwalk.support.arrays import Array
 # Unless said, these govern only effort. Numbers of walks are for each start.
 _FIRST_ROUND = 8192  # walks in all
 _FIRST_LONG_ROUND = 512  # walks in all, where they bounce
+_FIRST_GUIDED_ROUND, _FIRST_LEGS = 1024, 256  # in all
 _LEAST_ROUND = 16
 _PILOT, _LARGEST_PILOT = 4096, 65_536  # walks that the heat polynomials are fitted on
 _REFIT_AT, _REFIT_SHARE = 32, 16  # They are fitted again for a goal of 32 pilots, on a 16th of it.
@@ -27,9 +27,7 @@ _SHELL_COST, _TAIL_SLACK = 1.3, 1.1  # see `_affordable`
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # A call with no n and no tolerance gives each start this many walks if it can do so within the
 # patience, in seconds of work. If not, it takes fewer, and then longer wall steps.
-_FEW, _FEWEST, _PATIENCE, _LONGEST_STRIDE = 32, 8, 20.0, 4.0
-_LONGEST_DEFAULT = 4 * _PATIENCE
-_ENDLESS = MOST_STEPS / 10  # mean steps at which the longest walks would be given up
+FEW, FEWEST, PATIENCE = 32, 8, 20.0
 _ALMOST_FREE = 2000  # Walks that together cost about as much as the wait for the longest.
 _ONE_ROUND, _EARLY = (
     8.0,
@@ -38,77 +36,20 @@ _ONE_ROUND, _EARLY = (
 
 # These govern bias.
 _LEAST_TO_STOP = 400  # Fewer walks than this give too rough a variance to stop on.
+_LEAST_LEGS_TO_STOP = 64  # The sweep of a relay carries most of its noise.
 # An early round takes the wall step for this many times its own walks, not the much shorter one of
 # the goal. It is so small a share of all walks that this adds under a tenth to the bias.
 _AHEAD = 128
-_MOST_CUTS = 4  # How often the wall step may be shortened.
 
 
-def rounds(run: Run, target: Target, use_controls: bool) -> Iterator[bool]:
-    """Walk round after round; after each, yield whether it was the last."""
-    if run.request.size == 0:
-        yield True
-    elif run.request.wall_steps is None:
-        yield from _grow(run, target, _first_goal(run, target), use_controls)
-    else:
-        yield from _rounds_that_bounce(run, target)
-
-
-def _rounds_that_bounce(run: Run, target: Target) -> Iterator[bool]:
-    """Walk as `rounds` does, but start afresh with a shorter wall step if the bias shows."""
-    assert run.request.wall_steps
-    cuts = 0 if run.request.wall_steps.given else _MOST_CUTS
-    run.scout(min(target.n, _LARGEST_PILOT) if target.n and not target.tolerant else _PILOT)
-    _check_length(run, target)
-    while True:
-        # Bouncing breaks the identity that the controls rest on.
-        for last in _grow(run, target, _first_goal(run, target), use_controls=False):
-            cut = run.errors().bias.cut
-            if cut > 1 and cuts and _can_afford(run, target, cut):
-                break
-            yield last
-        else:
-            return
-        yield False
-        cuts -= 1
-        run.restart(run.stride / cut)
-        run.scout(run.scouted_for)
-
-
-def _check_length(run: Run, target: Target) -> None:
-    """Refuse endless walks, and make a default call on long ones quicker by a longer step."""
-    assert run.request.wall_steps
-
-    def seconds() -> float:
-        return run.cost(_FEWEST, _FEWEST) / SECOND
-
-    while target.default and not run.request.wall_steps.given and run.stride < _LONGEST_STRIDE:
-        if run.cost(_FEWEST * run.request.size, _FEWEST) < _PATIENCE * SECOND:
-            break
-        run.restart(2 * run.stride)
-        run.scout(_FEWEST)
-    steps = float(run.lifetime(_FEWEST).mean)
-    if steps > _ENDLESS or (target.default and seconds() > _LONGEST_DEFAULT):
-        raise ValueError(
-            f"walks would take {steps:,.0f} steps each or more, and {duration(seconds())} for even "
-            "a few, as heat leaves so slowly (a tiny Biot number) and t is so late. The part is "
-            "then at nearly one temperature, and a lumped heat balance serves better; or ask for "
-            "an earlier t" + "; or give n, to wait for them" * (steps <= _ENDLESS)
-        )
-
-
-def _can_afford(run: Run, target: Target, cut: float) -> bool:
-    """Tell whether a call may start afresh with a step that is shorter by `cut`."""
-    cost = run.cost(_FEW * run.request.size, _FEW) * cut**2
-    return not target.default or cost < _PATIENCE * SECOND
-
-
-def _grow(run: Run, target: Target, goal: Array, use_controls: bool) -> Iterator[bool]:
-    """Walk ever larger rounds towards a goal, which follows the tolerance if there is one."""
+def rounds(run: Run, use_polynomials: bool) -> Iterator[bool]:
+    """Walk ever larger rounds towards a goal; after each, yield whether it was the last."""
+    target = run.target
+    goal = _first_goal(run, target)
     run.progress.expect(int(goal.sum()))
     # The controls are fitted on the first round, so that they add no round of their own.
     pilot = _pilot_size(run, goal)
-    if use_controls:
+    if use_polynomials:
         train(run, pilot, goal)
     milestone = _first_milestone(run, target, goal)
     # Without scouts, only the first round tells how many walks a default call can afford.
@@ -141,11 +82,13 @@ def _pilot_size(run: Run, goal: Array) -> int:
 
 def _first_milestone(run: Run, target: Target, goal: Array) -> Array:
     """Return how many walks each start is to have after the first round."""
-    least = min(int(goal.max()), _LEAST_TO_STOP if target.tolerant else _LEAST_ROUND)
+    least = min(int(goal.max()), _least_to_stop(run) if target.tolerant else _LEAST_ROUND)
     if run.walked.any():  # The pilot was the first round, but may have left some starts out.
         return np.minimum(goal, least)
     first = _FIRST_ROUND // run.request.size
-    if run.life:
+    if run.guidance and not run.relayed:  # It is yet to be seen whether the guide pays.
+        first = _FIRST_GUIDED_ROUND // run.request.size
+    elif run.life:
         first = _first_long_round(run, goal, first)
     return np.minimum(goal, max(least, first))
 
@@ -184,20 +127,26 @@ def _first_goal(run: Run, target: Target) -> Array:
     if target.n and not target.tolerant:
         return np.full(size, target.n)
     if target.default and run.life:
-        patient = _most_within(run, _PATIENCE * SECOND)
-        return np.full(size, max(_affordable(run), min(patient, _FEW), _FEWEST))
-    if run.equation.boundary.bounces:
+        patient = _most_within(run, PATIENCE * SECOND)
+        return np.full(size, max(_affordable(run), min(patient, FEW), FEWEST))
+    if run.relayed:
+        each = math.ceil(_FIRST_LEGS / size)
+    elif run.equation.boundary.bounces or run.guidance:
         each = math.ceil(_FIRST_LONG_ROUND / size)
     else:
         each = _PILOT if size <= MOST_OWN_FITS else math.ceil(_PILOT / size)
-    each = max(each, _LEAST_TO_STOP if target.tolerant else _FEW)
+    each = max(each, _least_to_stop(run) if target.tolerant else FEW)
     return np.full(size, min(each, target.n or each))
+
+
+def _least_to_stop(run: Run) -> int:
+    return _LEAST_LEGS_TO_STOP if run.relayed else _LEAST_TO_STOP
 
 
 def _affordable(run: Run) -> int:
     """Return how many walks each start can have for about a second's work."""
     # Where a few walks take longer than that anyway, more come almost free.
-    tail = tail_cost(run.request.scene, run.lifetime(_ALMOST_FREE), _ALMOST_FREE)
+    tail = tail_cost(run.scene, run.lifetime(_ALMOST_FREE), _ALMOST_FREE)
     return _most_within(run, SECOND / _SHELL_COST + _TAIL_SLACK * tail)  # A finer shell adds steps.
 
 
@@ -211,11 +160,31 @@ def _most_within(run: Run, budget: float) -> int:
 def _needed(run: Run, target: Target) -> Array:
     """Return how many walks each start seems to need in all."""
     done = run.walked
-    excess, known = target.excess(run)
+    errors = run.errors()
+    excess, known = run.excess(errors), errors.known
     # Aiming a little high spares a round. Without a spread there is nothing to aim by.
-    aimed = _AIM_HIGH * np.minimum(excess, _MOST_EXCESS) ** 2
+    square = np.minimum(excess, _MOST_EXCESS) ** 2
+    with np.errstate(invalid="ignore"):
+        rare = square * np.nan_to_num(errors.rare / errors.stderr) ** 2
+    # With f times the walks, the square falls to (square − rare)/f + rare/f².
+    aimed = _AIM_HIGH * ((square - rare) / 2 + np.sqrt((square - rare) ** 2 / 4 + rare))
     factor = np.where(known & np.isfinite(excess), aimed, _BLIND_GROWTH)
     cap = target.n or np.where(known, _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE)
     needed = np.where(excess > 1, np.minimum(np.ceil(done * factor), cap), 0)
     goal: Array = np.maximum(needed.max(axis=0).astype(np.int64), done)
     return goal
+
+
+def remaining_cost(run: Run) -> float:
+    """Return the cost of the walks that a run still needs, or by default would like."""
+    if run.target.default:
+        return max(SECOND, run.cost(FEW * run.request.size, FEW))
+    goal = _needed(run, run.target) if run.target.tolerant else _first_goal(run, run.target)
+    return run.cost(np.maximum(goal - run.walked, 0).sum(), goal.max())
+
+
+def scouting_goal(run: Run) -> int:
+    """Return for how many walks the scouts' wall step is to be."""
+    if run.target.n and not run.target.tolerant:
+        return min(run.target.n, _LARGEST_PILOT)
+    return _FIRST_LEGS if run.guidance else _PILOT

@@ -4,17 +4,17 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from functools import partial
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from heatwalk.engine.rules import Rule
+from heatwalk.estimate.forecast import Timer
 from heatwalk.estimate.report import as_solution, describe_error, warn_of_doubts
 from heatwalk.estimate.request import Request
-from heatwalk.estimate.run import Run
-from heatwalk.estimate.schedule import rounds
+from heatwalk.estimate.run import Setup
 from heatwalk.estimate.solution import Solution
+from heatwalk.estimate.strategy import Strategy
 from heatwalk.estimate.target import Target
 from heatwalk.physics.problem import Problem, equation_of
 from heatwalk.support.checks import flag
@@ -47,8 +47,8 @@ def solve(
     x : array_like, shape (..., d)
         Points inside the domain or on its wall.
     t : float or array_like
-        Times, in any order; `np.inf` is the steady state. They share their walks, and so their
-        noise, under `ShellRule` unless h depends on time.
+        Times, in any order; `np.inf` is the steady state. They may share walks, and so a part
+        of their noise.
     n : int, optional
         Walks per point; with a tolerance, the cap (10⁸ by default). With none of `n`, `atol`
         and `rtol`, about a second's worth.
@@ -56,7 +56,8 @@ def solve(
         Walk until the half-width of each 95% interval is within `max(atol, rtol * |u|)`.
     rule : ShellRule, PaperRule or SphereRule, optional
     control_variates : bool
-        Whether to cut the noise with heat polynomials. False gives the plain mean.
+        Whether to cut the noise with heat polynomials or a sketch, and to relay long walks. False
+        gives the plain mean of whole walks.
     outside : {"raise", "nan"}
         What becomes of points outside the domain.
     rng : int or numpy.random.Generator, optional
@@ -127,18 +128,19 @@ def _start(
     request = Request(equation, x, t, rule, outside)
     if pool.remote:  # A problem that cannot be sent is refused before any walk.
         pool.pack(request.scene)
-    run = Run(request, pool, root_seed(rng), bar)
-    bar.describe = partial(describe_error, run)
-    return _estimates(run, target, use_controls)
+    setup = Setup(request, target, pool, root_seed(rng), bar, Timer(pool.workers))
+    strategy = Strategy(setup, use_controls)
+    bar.describe = lambda: describe_error(strategy.run)
+    return _estimates(strategy)
 
 
-def _estimates(run: Run, target: Target, use_controls: bool) -> Iterator[Solution]:
-    with closing(run.progress):
-        for last in rounds(run, target, use_controls):
-            errors = run.errors()
-            solution = as_solution(run, errors, target)
+def _estimates(strategy: Strategy) -> Iterator[Solution]:
+    with closing(strategy.setup.progress):
+        for last in strategy.rounds():
+            errors = strategy.run.errors()
+            solution = as_solution(strategy.run, errors)
             if last:
                 break
             yield solution
-    warn_of_doubts(run, errors, solution.converged)
+    warn_of_doubts(strategy.run, errors, solution.converged)
     yield solution

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatwalk.estimate.run import Run
+from heatwalk.stats.errors import Errors
 from heatwalk.stats.student import quantile
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import count, number
@@ -46,18 +46,15 @@ class Target:
         """Whether the user left the effort to us."""
         return self.n is None and not self.tolerant
 
-    def excess(self, run: Run) -> tuple[Array, Array]:
-        """Return each entry's half-width over what is allowed, and where its spread is known."""
-        stderr, known, _ = run.errors()
-        n = run.walked
-        relative = (self.rtol or 0) * np.abs(run.tallies.own.mean) * known
-        allowed = np.maximum(self.atol or 0, relative)
-        half = quantile(LEVEL, n) * stderr
+    def allowed(self, mean: Array) -> Array:
+        """Return the half-widths that the tolerance allows around these means."""
+        return np.asarray(np.maximum(self.atol or 0, (self.rtol or 0) * np.abs(mean)))
+
+    def excess(self, errors: Errors, n: Array, exact: Array) -> Array:
+        """Return each entry's half-width over what is allowed, after n walks from each start."""
+        allowed = self.allowed(errors.mean * errors.known)
+        half = quantile(LEVEL, n) * errors.stderr
         excess = np.where(allowed > 0, half / np.where(allowed > 0, allowed, 1), np.inf)
         too_few = n < min(self.n or _PERSUASIVE, _PERSUASIVE)
-        excess[~known & (stderr == 0) & too_few] = np.inf
-        return np.where(run.error_bars.exact, 0, excess), known
-
-    def met(self, run: Run) -> bool:
-        """Tell whether every entry is within the tolerance; with none, that it is."""
-        return not self.tolerant or bool((self.excess(run)[0] <= 1).all())
+        excess[~errors.known & (errors.stderr == 0) & too_few] = np.inf
+        return np.where(exact, 0, excess)

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
+from heatwalk.estimate.forecast import walk_cost
 from heatwalk.estimate.jobs import collect
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.run import Run
@@ -76,12 +77,12 @@ def _fit_group(run: Run, group: int, sample: Sample) -> None:
         run.request.starts.x,
         run.equation.geometry.diagonal,
         _degrees(run, len(sample.origin)),
-        run.walk_cost(float(sample.steps.mean())),
+        walk_cost(run.scene, float(sample.steps.mean())) + run.request.columns,
     )
     if control:
         run.controls[group] = control
     run.tallies.plain.add(sample.origin, sample.values, sample.steps)
-    run.tallies.own.add(sample.origin, corrected, sample.steps)
+    run.tallies.own.moments.add(sample.origin, corrected, sample.steps)
     run.progress.advance(len(sample.origin))
 
 

@@ -98,6 +98,10 @@ class Solid(ABC):
         """Return the distance that walkers use, which may be looser but faster."""
         return self.distance(x)
 
+    def contains(self, x: Array) -> Array:
+        """Tell which points are inside; within `clearance` of the wall either answer will do."""
+        return self.bound(x) < 0
+
     def rough(self, slack: float) -> Distance:
         """Return a quick signed bound that may be zero within `slack` of the wall, or on seams."""
         return self.bound

@@ -35,7 +35,9 @@ Differs: TypeAlias = Callable[[Cells, Array, Array, Array], Array]
 Suspect: TypeAlias = Callable[[Cells, Array], Array]
 
 
-def wall_cells(geometry: Geometry, differs: Differs, suspect: Suspect) -> Iterator[Level]:
+def wall_cells(
+    geometry: Geometry, differs: Differs, suspect: Suspect, thrift: int = 1
+) -> Iterator[Level]:
     """Yield ever smaller cubes on the wall.
 
     Parameters
@@ -46,6 +48,8 @@ def wall_cells(geometry: Geometry, differs: Differs, suspect: Suspect) -> Iterat
         have a rim between them. Both cubes are then halved.
     suspect : callable
         Given the cubes and their faces, tells which may hide something, and are halved too.
+    thrift : int
+        By how much to cut the number of cubes of one size. Long rims then stay coarser.
     """
     from scipy.spatial import KDTree
 
@@ -55,7 +59,7 @@ def wall_cells(geometry: Geometry, differs: Differs, suspect: Suspect) -> Iterat
     half = _FIRST_HALF * float(np.max(hi - lo))
     center = (lo + hi) / 2 + _OFF_CENTER * half * scattered(1, geometry.dim)
     # About half of the halves of a cube are on the wall.
-    most_halved, even = most // 2 ** (geometry.dim - 1), True
+    most_halved, even = most // thrift // 2 ** (geometry.dim - 1), True
     while len(center):
         cells, face = _on_wall(geometry, np.asfortranarray(center), half)
         even &= len(face) < min(_EVEN_CELLS, most_halved)

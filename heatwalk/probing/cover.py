@@ -31,7 +31,7 @@ class _Layer(NamedTuple):
     blur: float
 
 
-def _levels(geometry: Geometry, faces: Array, marks: Array) -> Iterator[Level]:
+def face_levels(geometry: Geometry, faces: Array, marks: Array, thrift: int = 1) -> Iterator[Level]:
     """Close in on the rims of the faces, and on any place that may hold a piece of them."""
     from scipy.spatial import KDTree
 
@@ -48,7 +48,7 @@ def _levels(geometry: Geometry, faces: Array, marks: Array) -> Iterator[Level]:
             result[rest] = may_hold(cells) | np.isfinite(to_mark)
         return result
 
-    return wall_cells(geometry, differs, suspect)
+    return wall_cells(geometry, differs, suspect, thrift)
 
 
 def find_on_faces(geometry: Geometry, faces: Array) -> Array:
@@ -58,7 +58,7 @@ def find_on_faces(geometry: Geometry, faces: Array) -> Array:
     )
     if faces[face].any():
         return pick(point, np.flatnonzero(faces[face]))
-    for cells, face, _ in _levels(geometry, faces, point[:0]):
+    for cells, face, _ in face_levels(geometry, faces, point[:0]):
         if faces[face].any():
             return pick(cells.point, np.flatnonzero(faces[face]))
     return point[:0]
@@ -80,7 +80,7 @@ class Cover:
         self.geometry = geometry
         marks = marks[:: len(marks) // _MOST_MARKS + 1]
         centers, radii = [], []
-        for cells, face, final in _levels(geometry, faces, marks):
+        for cells, face, final in face_levels(geometry, faces, marks):
             centers.append(cells.point[final & faces[face]])
             # A cube's wall point is within one radius of its centre, and so is all of the cube.
             radii.append(np.full(len(centers[-1]), 2 * cells.radius))

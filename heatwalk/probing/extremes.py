@@ -84,6 +84,10 @@ class Search:
         point, _, face = self.wall()
         return pick(point, np.flatnonzero(faces[face]))
 
+    def marks_if_needed(self, faces: Array) -> Array | None:
+        """Return `marks` if the shape cannot find the faces by itself, as a function picks them."""
+        return None if len(find_on_faces(self.geometry, faces)) else self.marks(faces)
+
     def bound(self, data: Data) -> tuple[float, float]:
         """Return at once numbers that the data lies between; infinite ones for a function."""
         if data.constant is not None:

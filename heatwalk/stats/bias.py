@@ -1,11 +1,10 @@
-"""Measure the bias of the wall step, by walking with a longer one too."""
+"""Measure the bias of a wall step or of a lag, by walking with a worse one too."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.stats.moments import Moments
 from heatwalk.support.arrays import TINY, Array
 
 # The walks for comparison take steps this much longer, and are this share as many. That costs
@@ -14,10 +13,24 @@ LONGER, SHARE_OF_WALKS = 3.0, 0.5
 # The two means differ by 8 times the bias at second order, and by twice the bias at first order.
 # Half of the former allows for steps that are too long for either law.
 SECOND_ORDER, FIRST_ORDER = 4.0, 2.0
+# The relay is compared with one of this share of the lag. What it leaves over falls as 1/√lag to
+# 1/lag, so the means differ by one to three times that.
+SHORTER_LAG, LAG_ORDER = 0.25, 2.0
 # Means that differ by this many standard errors disagree. Chance does that once in 400 times.
 _DISAGREE = 3.0
+# Only the part of a difference beyond this many standard errors counts as bias. With less, chance
+# alone would widen the error bars by a tenth.
+_CHANCE = 1.5
 _LEAST_TO_JUDGE = 100  # walks for comparison; fewer give too rough a standard error
 _LEAST_CUT, _MOST_CUT = 2.0, 4.0
+
+
+class Estimate(NamedTuple):
+    """Means and their noise, of shape (columns, starts), from (starts,) walks."""
+
+    n: Array
+    mean: Array
+    stderr: Array
 
 
 class Bias(NamedTuple):
@@ -27,28 +40,26 @@ class Bias(NamedTuple):
     cut: float  # by how much the step should be shortened; 1 if the means agree
 
 
-def measure_bias(own: Moments, longer: Moments, stderr: Array, order: float) -> Bias:
-    """Compare the means of a run, whose errors are `stderr`, with those at the longer step.
-
-    `order` is `SECOND_ORDER` or `FIRST_ORDER`.
-    """
-    usable = (longer.n > 1) & (stderr > 0) & np.isfinite(stderr)
+def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
+    """Compare two estimates; the other's bias exceeds our own by `order` times that."""
+    stderr = own.stderr
+    usable = (other.n > 1) & (stderr > 0) & np.isfinite(stderr)
     if not usable.any():
         return Bias(np.zeros(stderr.shape), 1.0)
-    change = np.where(usable, longer.mean - own.mean, 0)
+    change = np.where(usable, other.mean - own.mean, 0)
     # The fewer walks may have missed rare events, and are seldom quieter than the others.
-    theirs = np.maximum(longer.stderr(), stderr * np.sqrt(own.n / np.maximum(longer.n, 1)))
+    theirs = np.maximum(other.stderr, stderr * np.sqrt(own.n / np.maximum(other.n, 1)))
     noise = np.where(usable, np.hypot(stderr, theirs), 0)
-    size = np.sqrt(np.maximum(change**2 - noise**2, 0)) / order
+    size = np.sqrt(np.maximum(change**2 - (_CHANCE * noise) ** 2, 0)) / order
 
     score = np.divide(change, noise, where=usable, out=np.zeros(change.shape))
     # The worst of m scores is near √(2 ln m) by chance alone.
-    worst = np.abs(score[:, longer.n >= _LEAST_TO_JUDGE]).max(initial=0)
+    worst = np.abs(score[:, other.n >= _LEAST_TO_JUDGE]).max(initial=0)
     by_entry = worst / math.sqrt(_DISAGREE**2 + 2 * math.log(np.count_nonzero(usable)))
     # The points of a map have few walks each, but together they show a bias that they share.
     together = np.abs(change.sum(axis=1)) / np.sqrt(np.sum(noise**2, axis=1) + TINY)
     by_time = together.max() / math.sqrt(_DISAGREE**2 + 2 * math.log(len(together)))
-    excess = max(by_entry, by_time * (longer.n.sum() >= _LEAST_TO_JUDGE))
+    excess = max(by_entry, by_time * (other.n.sum() >= _LEAST_TO_JUDGE))
     # At the threshold the bias is about one standard error, and it falls as the step's square.
     cut = min(_LEAST_CUT * math.sqrt(excess), _MOST_CUT) if excess > 1 else 1.0
     return Bias(size, cut)

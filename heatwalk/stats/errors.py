@@ -1,6 +1,7 @@
 """Put together the error bar: the noise, and allowances for rare events and for bias."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,12 +12,13 @@ from heatwalk.engine.starts import Starts
 from heatwalk.physics.equation import Equation
 from heatwalk.probing.extremes import Search
 from heatwalk.probing.survey import survey
-from heatwalk.stats.bias import FIRST_ORDER, SECOND_ORDER, Bias, measure_bias
+from heatwalk.sketch.relay import Correction, Sweep
+from heatwalk.stats.bias import FIRST_ORDER, LAG_ORDER, SECOND_ORDER, Bias, Estimate, measure_bias
 from heatwalk.stats.controls import Control
 from heatwalk.stats.moments import ROUNDOFF_SPACINGS, Moments
 from heatwalk.stats.spread import is_uniform, misfit, value_range
 from heatwalk.stats.unseen import Unseen
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import TINY, Array
 
 # The rule of three: what n walks all missed has a chance below 3/n, at 95%. As a standard error:
 _RULE_OF_THREE = 3 / 1.96
@@ -24,30 +26,59 @@ _PERFECT = 1e-5  # A fit is perfect if it leaves less than this share of the dev
 _DWARFS = 2.0  # With an allowance of this many standard errors, the spread counts as unknown.
 
 
+@dataclass
+class Tally:
+    """The sums of walks that were all made in one way. With a relay, `moments` are the legs'."""
+
+    moments: Moments
+    sweep: Sweep | None = None
+    correction: Correction | None = None  # what the sweep comes to, in the shape of the moments
+
+    def estimate(self) -> Estimate:
+        """Return the means and their noise."""
+        moments = self.moments
+        if self.sweep is None or self.correction is None:
+            return Estimate(moments.n, moments.mean, moments.stderr())
+        stderr = np.hypot(moments.stderr(), self.correction.stderr)
+        return Estimate(moments.n + self.sweep.walks, moments.mean + self.correction.mean, stderr)
+
+
 class Tallies:
     """The sums of a run, each of the shape (columns, starts).
 
     Attributes
     ----------
-    own, plain : Moments
-        Of its own walks, with and without the control variates.
-    longer : Moments
-        Of the walks for comparison, which take a longer wall step.
+    own, longer, shorter : Tally
+        Of its own walks, and of those for comparison: with a longer wall step, or a shorter lag.
+    plain : Moments
+        Of its own walks without their control variates.
     wall_step : float
         The longest step of its own walks that bounces; zero if none does.
     """
 
     def __init__(self, columns: int, starts: int) -> None:
-        self.own, self.plain, self.longer = (Moments(columns, starts) for _ in range(3))
+        self.own, self.longer, self.shorter = (Tally(Moments(columns, starts)) for _ in range(3))
+        self.plain = Moments(columns, starts)
         self.wall_step = 0.0
 
 
-class Errors(NamedTuple):
-    """What is known about the errors of the means. The arrays have the shape (columns, starts)."""
+class Outline(NamedTuple):
+    """What a sketch tells about the size of things."""
 
+    scale: Array  # (columns, starts): the range of the temperatures, up to each entry's time
+    unseen_link: float  # what a walk would gain through a neck that the sketch may have missed
+
+
+class Errors(NamedTuple):
+    """The means, and what is known about their errors. Arrays have the shape (columns, starts)."""
+
+    mean: Array
     stderr: Array  # all told
+    noise: Array  # that part of it which more walks would remove
+    rare: Array  # that part of the noise which allows for rare events, and falls as 1/n
     known: Array  # where the walks themselves vouch for their spread
-    bias: Bias  # of the wall step; it is a part of `stderr`
+    bias: Bias  # of the wall step
+    leftover: Bias  # of the relay
 
 
 class ErrorBars:
@@ -65,21 +96,57 @@ class ErrorBars:
         self.exact = (times == 0) | on_fixed_wall(equation, starts) | is_uniform(equation, times)
         self._misfits: dict[int, tuple[Control, Array]] = {}
 
-    def __call__(self, tallies: Tallies, group: Array, controls: Mapping[int, Control]) -> Errors:
+    def __call__(
+        self,
+        tallies: Tallies,
+        group: Array,
+        controls: Mapping[int, Control],
+        outline: Outline | None,
+    ) -> Errors:
         """Return the errors; `group` tells which of the controls serves each start."""
-        own, plain = tallies.own, tallies.plain
+        own = tallies.own.estimate()
+        noise, known = self._noise_of_walks(tallies, group, controls, guided=outline is not None)
+        leftover = Bias(np.zeros(noise.shape), 1.0)
+        if tallies.own.correction and outline:
+            noise = np.hypot(noise, self._noise_of_sweep(tallies, outline))
+            leftover = _leftover(tallies, own._replace(stderr=noise), outline)
+        bias = measure_bias(own._replace(stderr=noise), tallies.longer.estimate(), self._order)
+        stderr = np.where(self.exact, 0, np.hypot(noise, np.hypot(bias.size, leftover.size)))
+        mean = np.where(self.exact, tallies.own.moments.mean, own.mean)
+        noise = np.where(self.exact, 0, noise)
+        with np.errstate(invalid="ignore"):
+            rare = np.sqrt(np.fmax(noise**2 - own.stderr**2, 0))
+        return Errors(mean, stderr, noise, rare, known, bias, leftover)
+
+    def _noise_of_sweep(self, tallies: Tallies, outline: Outline) -> Array:
+        """Return the noise of a relay's correction, with the allowance for rare events."""
+        sweep, correction = tallies.own.sweep, tallies.own.correction
+        assert sweep and correction
+        mean = tallies.own.moments.mean
+        seen = np.full(mean.shape, sweep.furthest)
+        hidden = self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool))
+        reach = np.maximum(hidden, max(sweep.furthest, outline.unseen_link))
+        return np.asarray(np.hypot(correction.stderr, _RULE_OF_THREE * reach * correction.leverage))
+
+    def _noise_of_walks(
+        self, tallies: Tallies, group: Array, controls: Mapping[int, Control], *, guided: bool
+    ) -> tuple[Array, Array]:
+        """Return the noise with the allowances for rare events, and where the spread is known."""
+        own, plain = tallies.own.moments, tallies.plain
         known, stderr = plain.spread_known() | self.exact, own.stderr()
         rarity = _RULE_OF_THREE / np.maximum(own.n, 1)
         seen = np.where(self.exact, np.inf, plain.furthest())
-        controlled = np.isin(group, list(controls))
+        controlled = np.isin(group, list(controls)) | guided
         hidden = self.unseen.gain(plain.mean, seen, tallies.wall_step, controlled)
         if not known.all():
             # Added to the noise, this comes close to Poisson's bound for a handful of hits.
             reach = np.maximum(np.maximum(self._range, hidden), plain.furthest())
             stderr = stderr + ~known * rarity * reach
+        if guided:  # What a guide leaves has long tails, of which the walks have seen only some.
+            stderr = np.hypot(stderr, own.furthest() * rarity)
         for number, control in controls.items():
             served = group == number
-            # What a fit leaves has long tails, of which the walks have seen only some.
+            # So has what a fit leaves.
             reach = own.furthest()[:, served]
             # A perfect fit says nothing of places that no walk got to, so the data is asked.
             perfect = (reach < _PERFECT * plain.furthest()[:, served]) & known[:, served]
@@ -90,9 +157,7 @@ class ErrorBars:
             stderr[:, served] = np.hypot(stderr[:, served], reach * rarity[served] + roundoff)
         allowance = known * hidden * rarity
         known &= ~(allowance > _DWARFS * stderr)
-        stderr = np.where(self.exact, 0, np.hypot(stderr, allowance))
-        bias = measure_bias(own, tallies.longer, stderr, self._order)
-        return Errors(np.hypot(stderr, bias.size), known, bias)
+        return np.where(self.exact, 0, np.hypot(stderr, allowance)), known
 
     @cached_property
     def _range(self) -> float:
@@ -111,3 +176,14 @@ class ErrorBars:
         skin = source is not None and source.placed and boundary.cools
         inward = boundary.bounces and survey(self.equation.geometry).narrows is not None
         return FIRST_ORDER if skin or inward else SECOND_ORDER
+
+
+def _leftover(tallies: Tallies, own: Estimate, outline: Outline) -> Bias:
+    """Return what a relay leaves over: a product of the sketch's errors in u and in P."""
+    correction = tallies.own.correction
+    assert correction
+    by_lag = measure_bias(own, tallies.shorter.estimate(), LAG_ORDER)
+    # The correction is the first of these errors. The second is taken to be as large a share.
+    square = np.maximum(correction.mean**2 - correction.stderr**2, 0)
+    by_size = square / np.maximum(outline.scale, np.abs(correction.mean) + TINY)
+    return Bias(np.maximum(by_lag.size, by_size), by_lag.cut)

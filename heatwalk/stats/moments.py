@@ -15,6 +15,7 @@ class Moments:
 
     def __init__(self, columns: int, starts: int) -> None:
         self.n, self.steps = np.zeros((2, starts), np.int64)
+        self.blind = 0  # Walks that read the sketch where it has no element.
         self.mean, self.squares = np.zeros((2, columns, starts))
         self.low, self.high = (
             np.full((columns, starts), np.inf),
@@ -46,6 +47,7 @@ class Moments:
         self.squares[:, index] += np.maximum(other.squares, 0) + change * (change * before * share)
         self.low[:, index] = np.minimum(self.low[:, index], other.low)
         self.high[:, index] = np.maximum(self.high[:, index], other.high)
+        self.blind += other.blind
         self.n[index] += other.n
         self.steps[index] += other.steps
 

@@ -95,3 +95,13 @@ def groups(size: int, one: Array, other: Array) -> Array:
     ends = np.asarray(one, np.int32), np.asarray(other, np.int32)  # Older SciPy takes no other.
     links = coo_matrix((np.ones(len(one), bool), ends), shape=(size, size))
     return np.asarray(csgraph.connected_components(links, directed=False)[1])
+
+
+def evenly_spread(n: int, dim: int) -> Array:
+    """Return the first n points, (n, d), of a sequence that fills the unit cube evenly.
+
+    It steps by the powers of the generalized golden ratio, after Roberts.
+    """
+    ratio = max(np.roots([1, *[0] * (dim - 1), -1, -1]).real) if dim else 1.0
+    stride = ratio ** -np.arange(1.0, dim + 1)
+    return np.asarray(np.multiply.outer(stride, np.arange(n)).T % 1)

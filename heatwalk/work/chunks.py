@@ -31,6 +31,7 @@ _BOOKKEEPING = 4  # floats for each walk, beside its state
 _TIMES_PER_NOTE, _MOST_NOTES = 8, 6  # A long step between fixed walls passes many times at once.
 # Each chunk ends with a dwindling population, which is slow, so smaller chunks do not pay.
 _WORTH_A_THREAD = 30_000
+_LEAST_FOR_TWO, _COSTLY = 8000, 2e7  # They do if the walks together take half a second.
 _SEED_WORDS = 4
 
 
@@ -71,12 +72,18 @@ def most_walks(equation: Equation, times: int) -> int:
     return max(_LEAST_WALKS, min(_MOST_QUICK_WALKS if quick else _MOST_WALKS, fitting))
 
 
-def split(counts: Array, most: int, seed: np.random.SeedSequence) -> Iterator[Chunk]:
-    """Yield equal chunks of at most `most` walks that add up to `counts`."""
+def split(
+    counts: Array, most: int, seed: np.random.SeedSequence, cost: float = 0
+) -> Iterator[Chunk]:
+    """Yield equal chunks of at most `most` walks that add up to `counts`.
+
+    `cost` is that of one walk, in steps in a box, where that is known.
+    """
     index = np.flatnonzero(counts)
     ends = np.cumsum(counts[index])
     total = int(ends[-1]) if len(ends) else 0
-    pieces = max(math.ceil(total / most), min(total // _WORTH_A_THREAD, 2))
+    worth_two = total >= 2 * _WORTH_A_THREAD or (total >= _LEAST_FOR_TWO and total * cost > _COSTLY)
+    pieces = max(math.ceil(total / most), 2 if worth_two else 0)
     if pieces > 1:  # An even number keeps two threads busy to the end.
         pieces += pieces % 2
     for piece in range(pieces):

@@ -143,6 +143,9 @@ class Skin(Geometry):
     def ray_cost(self) -> float:
         return _RAY_COST
 
+    def contains(self, x: Array) -> Array:
+        return self.cross(x, np.broadcast_to(self.diagonal * scattered(1, 3), x.shape)).inside
+
     def rough(self, slack: float) -> Distance:
         return self._far_field.rough(slack) or self.bound
 

@@ -1,0 +1,141 @@
+"""A sketch's temperature: read exactly at a few points, and as a guide at every step."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from heatwalk.sketch.space import Space, multilinear
+from heatwalk.support.arrays import TINY, Array, dot, norm
+from heatwalk.support.frozen import without_caches
+
+_MOST_KNOTS = 40  # times at which the field is kept; between them it is linear
+_CLOSE = 2e-4  # of the field's size at the time: a knot that would gain less is not needed
+_RIDGE = 1e-3  # Where an element has no neighbour along an axis, its curvature there is zero.
+
+
+class Field:
+    """Values of the unknowns of a space at some sorted times, the last of which may be infinite.
+
+    Attributes
+    ----------
+    knots : ndarray, shape (k,)
+    values : ndarray, shape (k, unknowns)
+    """
+
+    def __init__(self, space: Space, knots: Array, values: Array) -> None:
+        self.space, self.knots, self.values = space, knots, values
+        self.origin = (space.grid.lo + space.grid.hi)[:, None] / 2
+
+    __getstate__ = without_caches
+
+    def _between(self, t: Array) -> tuple[Array, Array]:
+        """Return the knots before the times, and the shares of the way on to the next."""
+        finite = self.knots[np.isfinite(self.knots)]
+        last = len(self.knots) - 1
+        place = np.interp(t, finite, np.arange(len(finite))) if len(finite) else np.zeros(len(t))
+        place[np.isinf(t)] = last
+        before = np.minimum(place.astype(np.intp), max(last - 1, 0))
+        return before, place - before
+
+    def at(self, t: Array, x: Array, element: Array) -> Array:
+        """Return the (n,) values at the times and at (n, d) points within these elements."""
+        before, share = self._between(t)
+        unknowns, shapes = self.space.unknowns[element], self.space.shapes(x, element)
+        after = np.minimum(before + 1, len(self.knots) - 1)
+        early, late = (
+            dot(self.values[knot[:, None], unknowns], shapes) for knot in (before, after)
+        )
+        return np.asarray(early + share * (late - early))
+
+    def snapshot(self, t: float) -> Array:
+        """Return the values of the unknowns at one time."""
+        (before,), (share,) = self._between(np.array([t]))
+        after = min(before + 1, len(self.knots) - 1)
+        return np.asarray((1 - share) * self.values[before] + share * self.values[after])
+
+    def slopes(self, t: Array, x: Array) -> tuple[Array, Array]:
+        """Return at speed a smooth gradient (d, n) and Hessian (d, d, n) at (d, n) points."""
+        table, dim = self._taylor, len(x)
+        column = self.space.near_element(x) + 1
+        if len(self.knots) == 1:
+            rows = table.take(column, axis=1)
+        else:
+            before, share = self._between(t)
+            per_knot = len(self.space.volume) + 1
+            column = column + before * per_knot
+            rows, late = table.take(column, axis=1), table.take(column + per_knot, axis=1)
+            late -= rows
+            late *= share.astype(np.float32)
+            rows += late
+        hessian = rows[dim:].reshape(dim, dim, -1)
+        offset = (x - self.origin).astype(np.float32)
+        return rows[:dim] + np.einsum("ijn,jn->in", hessian, offset), hessian
+
+    @cached_property
+    def _taylor(self) -> Array:
+        """Gradients, continued to the origin, and Hessians: (d + d², knots · (1 + elements)).
+
+        The first column of each knot is zero, for points that have no element near them.
+        """
+        gradient, hessian = recover(self.space, self.values.T)
+        gradient -= np.einsum("ijek,je->iek", hessian, self.space.center - self.origin)
+        rows = np.concatenate([gradient, hessian.reshape(-1, *gradient.shape[1:])]).swapaxes(1, 2)
+        return np.pad(rows, [(0, 0), (0, 0), (1, 0)]).reshape(len(rows), -1).astype(np.float32)
+
+
+def recover(space: Space, values: Array) -> tuple[Array, Array]:
+    """Return gradients (d, elements, k) and Hessians (d, d, elements, k) of (unknowns, k) values.
+
+    A multilinear function has its best gradient in the middle of an element. The Hessian is fitted
+    to how that changes towards the neighbours.
+    """
+    from scipy.sparse import csr_matrix
+
+    dim, count = space.center.shape
+    local, by_corner = (space.center - space.low) / space.sides, values[space.unknowns]
+    slopes = np.array(
+        [multilinear(local, axis) / space.sides[axis, :, None] for axis in range(dim)]
+    )
+    gradient = np.einsum("iec,eck->iek", slopes, by_corner)
+
+    own, other = np.concatenate([space.neighbours, space.neighbours[::-1]], axis=1)
+    way = (space.center[:, other] - space.center[:, own]).T
+    # Slivers of cells have poor gradients, and count for little.
+    weight = (space.volume / np.prod(space.sides, axis=0))[other] / dot(way, way)
+    moments = np.zeros((count, dim, dim))
+    np.add.at(moments, own, weight[:, None, None] * way[:, :, None] * way[:, None])
+    inverse = np.linalg.inv(moments + _RIDGE * np.eye(dim))
+    pull = np.einsum("pij,pj->ip", inverse[own], way) * weight
+    hessian = np.empty((dim, *gradient.shape))
+    for axis in range(dim):
+        entries = np.r_[pull[axis], -pull[axis]], (np.r_[own, own], np.r_[other, own])
+        difference = csr_matrix(entries, shape=(count, count))
+        hessian[axis] = [difference @ component for component in gradient]
+    return gradient, (hessian + hessian.swapaxes(0, 1)) / 2
+
+
+def choose_knots(times: Array, amplitude: Array) -> Array:
+    """Return the indices of a few times between which (times, m) amplitudes are nearly linear."""
+    finite = int(np.count_nonzero(np.isfinite(times)))
+    chosen = {0, max(finite - 1, 0), len(times) - 1}
+    if finite < 2:
+        return np.array(sorted(chosen))
+    times, amplitude = times[:finite], amplitude[:finite]
+    size = np.maximum.accumulate(norm(amplitude - amplitude[0]))
+    # The earliest times matter, but not without limit.
+    size = np.maximum(size, math.sqrt(_CLOSE) * size[-1]) + TINY
+    error, changed = np.zeros(finite), [(0, finite - 1)]
+    while len(chosen) < _MOST_KNOTS:
+        for first, last in changed:
+            part = slice(first, last + 1)
+            share = (times[part, None] - times[first]) / (times[last] - times[first])
+            line = (1 - share) * amplitude[first] + share * amplitude[last]
+            error[part] = norm(amplitude[part] - line) / size[part]
+        worst = int(error.argmax())
+        if error[worst] < _CLOSE:
+            break
+        changed = [(max(i for i in chosen if i < worst), worst)]
+        changed += [(worst, min(i for i in chosen if i > worst))]
+        chosen.add(worst)
+    return np.array(sorted(chosen))

@@ -1,0 +1,105 @@
+"""Scan a shape along lines through the voxels of a grid.
+
+The lines tell which voxels are inside, how much of each, which of them are joined, and where the
+wall is. Two voxels are joined only if the line between them crosses no wall, so no slit is bridged.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk.geometry.contract import Geometry
+from heatwalk.geometry.lines import Piercings, area_shares, pierce
+from heatwalk.probing.measure import Quadrature
+from heatwalk.sketch.grid import Backdrop
+from heatwalk.support.arrays import Array
+
+
+class Lattice(NamedTuple):
+    """The voxels whose points are inside a shape, in the order of their flat indices."""
+
+    voxel: Array  # (d, n): indices
+    fullness: Array  # (n,): the volume that each stands for, over its own; may be above 1
+    links: list[Array]  # for each axis, (2, m): pairs of joined neighbours, the lower first
+    wall: Quadrature
+
+
+class _Scan(NamedTuple):
+    """What the lines along one axis found. Slot i of a line lies just before its point i."""
+
+    axis: int
+    hits: Piercings
+    section: Array  # (hits,): the cross-section of each one's line
+    slot: Array  # (d, hits): the voxel after each
+
+
+def scan(geometry: Geometry, grid: Backdrop) -> Lattice:
+    """Return the voxels of a shape."""
+    scans = [_scan_along(geometry, grid, axis) for axis in range(grid.dim)]
+    # A line that grazes an edge may lose count, so the axes vote.
+    votes = sum(_inside(each, grid) for each in scans)
+    flat = np.flatnonzero(2 * votes > grid.dim)
+    number = np.full(grid.shape, -1, np.int32)
+    number.flat[flat] = np.arange(len(flat))
+    fullness = np.ones(len(flat))
+    for each in scans:
+        fullness *= _stretch(each, grid, number, len(flat))
+    links = [_links(each, number) for each in scans]
+    wall = Quadrature.join([_wall(each) for each in scans])
+    return Lattice(np.array(np.unravel_index(flat, grid.shape)), fullness, links, wall)
+
+
+def _scan_along(geometry: Geometry, grid: Backdrop, axis: int) -> _Scan:
+    line = np.indices([1 if i == axis else m for i, m in enumerate(grid.shape)])
+    line = line.reshape(grid.dim, -1)
+    start, margin = grid.middle_of(line), grid.spacing / grid.split
+    start[:, axis] = grid.lo[axis] - margin
+    hits = pierce(geometry, start, axis, grid.hi[axis] - grid.lo[axis] + 2 * margin)
+    slot, section = line.take(hits.line, axis=1), np.ones(len(hits.line))
+    for other in set(range(grid.dim)) - {axis}:
+        section *= np.diff(grid.voxel_planes[other]).take(slot[other])
+    slot[axis] = np.searchsorted(grid.middles[axis], hits.point[:, axis])
+    return _Scan(axis, hits, section, slot)
+
+
+def _slots(found: _Scan, shape: Sequence[int], values: Array) -> Array:
+    """Return the sums of the hits' values in each slot, but for that after a line's last point."""
+    within = found.slot[found.axis] < shape[found.axis]
+    sums = np.zeros(shape, np.int8)
+    np.add.at(sums, tuple(found.slot[:, within]), np.broadcast_to(values, len(within))[within])
+    return sums
+
+
+def _inside(found: _Scan, grid: Backdrop) -> Array:
+    entries = _slots(found, grid.shape, np.where(found.hits.leaves, -1, 1).astype(np.int8))
+    return np.asarray(np.cumsum(entries, axis=found.axis, dtype=np.int8) > 0, np.int8)
+
+
+def _links(found: _Scan, number: Array) -> Array:
+    clear = np.moveaxis(_slots(found, number.shape, np.ones(1, np.int8)), found.axis, 0)[1:] == 0
+    number = np.moveaxis(number, found.axis, 0)
+    joined = clear & (number[:-1] >= 0) & (number[1:] >= 0)
+    return np.array([number[:-1][joined], number[1:][joined]])
+
+
+def _stretch(found: _Scan, grid: Backdrop, number: Array, size: int) -> Array:
+    """Return how far the voxels reach along the lines, over their own widths."""
+    axis, hits = found.axis, found.hits
+    new_slot = np.r_[True, np.diff(found.slot).any(axis=0), True]
+    # A voxel ends at the first hit after its point, and begins at the last one before.
+    ends_voxel = np.where(hits.leaves, new_slot[:-1], new_slot[1:])
+    voxel = found.slot.copy()
+    voxel[axis] -= hits.leaves
+    some = np.flatnonzero(ends_voxel & (voxel[axis] >= 0) & (voxel[axis] < grid.shape[axis]))
+    some = some[number[tuple(voxel[:, some])] >= 0]
+    sides = grid.voxel_planes[axis]
+    beyond = hits.point[some, axis] - sides.take(found.slot[axis, some])
+    share = np.where(hits.leaves[some], beyond, -beyond) / np.diff(sides).take(voxel[axis, some])
+    return np.asarray(1 + np.bincount(number[tuple(voxel[:, some])], share, size))
+
+
+def _wall(found: _Scan) -> Quadrature:
+    hits = found.hits
+    area = found.section * area_shares(hits, found.axis)
+    return Quadrature(hits.point, hits.normal, hits.face, area, np.zeros(len(area), np.intp))

@@ -1,0 +1,179 @@
+"""Galerkin's equations on a sketch's space: mass·u′ + stiffness·u = load(t)."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from heatwalk.data.data import Data
+from heatwalk.physics.equation import Equation
+from heatwalk.physics.walls import WallData
+from heatwalk.probing.measure import Quadrature
+from heatwalk.sketch.space import Space, multilinear
+from heatwalk.support.arrays import Array
+
+# A fixed wall pulls on u as a film would that conducts so many times better than a cell.
+_PENALTY = 30.0
+_DATA_TIMES, _MOST_PATTERNS = 96, 6  # for data that changes in both space and time
+_NEGLIGIBLE = 1e-3  # of the strongest pattern
+_STEADY_H = 1e-9  # An h that changes by less than this share does not depend on time.
+
+
+class Load(NamedTuple):
+    """A sum of patterns in space, each times its own course in time."""
+
+    patterns: Array  # (unknowns, m)
+    courses: Array  # (m, times)
+
+
+class _Places(NamedTuple):
+    """Weighted points at which data is read, and the matrix that samples the unknowns there."""
+
+    point: Array
+    weight: Array
+    sampler: Any
+
+
+class System:
+    """The matrices and the load of an equation, whose data is read at some sorted `times`.
+
+    `wall` stands for the whole wall. `heaters` holds finer points for some of the conditions, by
+    their number, on which their flux is read.
+
+    Attributes
+    ----------
+    mass, stiffness : sparse matrix
+    load : Load
+    initial : ndarray
+        The mass times the initial values.
+    steady_h : bool
+        Whether h was the same at all times. If not, `stiffness` has its mean.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        space: Space,
+        wall: Quadrature,
+        heaters: Mapping[int, Quadrature],
+        times: Array,
+    ) -> None:
+        self.space, self.times, self.steady_h = space, times, True
+        self._loads: list[Load] = []
+        self.conductivity = np.full(len(space.volume), equation.medium.conductivity)
+        self.capacity = np.full(len(space.volume), equation.medium.capacity)
+        self.mass, self.stiffness = self._assemble()
+        self.stiffness += equation.decay * self.mass
+        of_point = equation.boundary.of_face[wall.face]
+        for number, condition in enumerate(equation.boundary.conditions):
+            if condition.data:
+                own = wall.take(np.flatnonzero(of_point == number))
+                self._add_wall(condition, own, heaters.get(number, own))
+        self.initial = np.zeros(space.size)
+        if equation.source:
+            self._add_load(equation.source, self._body(equation.source)[0], 1.0)
+        if equation.initial and np.isfinite(times[0]):
+            places, element = self._body(equation.initial)
+            values = np.nan_to_num(equation.initial.lenient(0 * places.weight, places.point))
+            self.initial = places.sampler.T @ (places.weight * self.capacity[element] * values)
+        empty = Load(np.zeros((space.size, 0)), np.zeros((0, len(times))))
+        patterns, courses = zip(empty, *self._loads, strict=True)
+        self.load = Load(np.hstack(patterns), np.vstack(courses))
+
+    def _assemble(self) -> tuple[Any, Any]:
+        """Return the mass, and the stiffness of conduction."""
+        space, dim = self.space, self.space.grid.dim
+        mass = self.capacity[:, None] * (space.voxels @ _voxel_products(space, None, None))
+        stiffness = np.zeros(mass.shape)
+        for axis in range(dim):
+            factor = self.conductivity / space.sides[axis] ** 2
+            stiffness += factor[:, None] * (space.voxels @ _voxel_products(space, axis, axis))
+        return _gather(space, mass), _gather(space, stiffness)
+
+    def _on_wall(self, wall: Quadrature) -> tuple[_Places, Array]:
+        inner = wall.point - self.space.geometry.tolerance * wall.normal
+        element = self.space.locate(inner).element
+        return _Places(wall.point, wall.weight, self.space.sampler(wall.point, element)), element
+
+    def _body(self, data: Data) -> tuple[_Places, Array]:
+        """Return points for data in the body: one for each element if that will do."""
+        space = self.space
+        if data.placed:
+            element, voxel = np.nonzero(space.voxels)
+            point = space.low[:, element] + space.sides[:, element] * space.voxel_middles[voxel].T
+            weight = space.voxels[element, voxel]
+        else:
+            element, point, weight = np.arange(len(space.volume)), space.center, space.volume
+        return _Places(point.T, weight, space.sampler(point.T, element)), element
+
+    def _add_wall(self, condition: WallData, wall: Quadrature, heater: Quadrature) -> None:
+        if condition.flux and len(heater.weight):
+            self._add_load(condition.flux, self._on_wall(heater)[0], 1.0)
+        level = condition.temperature or condition.ambient
+        if level is None or len(wall.weight) == 0:
+            return
+        places, element = self._on_wall(wall)
+        if condition.h:
+            h = self._mean_h(condition.h, wall.point)
+        else:
+            across = np.sum(np.abs(wall.normal.T) * self.space.sides[:, element], axis=0)
+            h = _PENALTY * self.conductivity[element] / across
+        self.stiffness += places.sampler.T @ places.sampler.multiply((h * wall.weight)[:, None])
+        self._add_load(level, places, h)
+
+    def _some_times(self, data: Data) -> Array:
+        """Return the indices of the times at which data that varies in space is read."""
+        if not data.timed:
+            return np.zeros(1, np.intp)
+        return np.unique(np.linspace(0, len(self.times) - 1, _DATA_TIMES).round().astype(np.intp))
+
+    def _read(self, data: Data, point: Array) -> Iterator[Array]:
+        for t in self.times[self._some_times(data)]:
+            yield np.nan_to_num(data.lenient(np.full(len(point), t), point))
+
+    def _mean_h(self, h: Data, point: Array) -> Array:
+        total, low, high = np.zeros(len(point)), np.full(len(point), np.inf), np.zeros(len(point))
+        for values in self._read(h, point):
+            total += values
+            low, high = np.minimum(low, values), np.maximum(high, values)
+        self.steady_h &= bool((high - low <= _STEADY_H * high).all())
+        return np.asarray(np.maximum(total, 0) / len(self._some_times(h)))
+
+    def _add_load(self, data: Data, places: _Places, factor: Array | float) -> None:
+        """Add the integral of factor × data times each function."""
+        weight = places.weight * factor
+        if not data.placed:
+            anywhere = np.zeros((len(self.times), self.space.grid.dim))
+            course = np.nan_to_num(data.lenient(self.times, anywhere))
+            self._loads.append(Load((places.sampler.T @ weight)[:, None], course[None]))
+            return
+        snapshots = [places.sampler.T @ (weight * each) for each in self._read(data, places.point)]
+        patterns, strength, courses = np.linalg.svd(np.transpose(snapshots), full_matrices=False)
+        kept = np.flatnonzero(strength[:_MOST_PATTERNS] > _NEGLIGIBLE * strength[0])
+        # The steady state is read at an infinite time, which is put just after the others.
+        clock = np.where(np.isinf(self.times), np.finfo(float).max, self.times)
+        spread = [np.interp(clock, clock[self._some_times(data)], courses[i]) for i in kept]
+        shape = len(kept), len(clock)
+        self._loads.append(Load(patterns[:, kept] * strength[kept], np.reshape(spread, shape)))
+
+
+def _voxel_products(space: Space, one: int | None, other: int | None) -> Array:
+    """Return, for each voxel of a unit cell, the means of products of two of its functions.
+
+    `one` and `other` are the axes along which these are differentiated. The shape is (voxels, 4^d).
+    """
+    gauss = (2 * space.corners - 1) / (2 * math.sqrt(3) * space.grid.split)
+    points = (space.voxel_middles[:, None] + gauss).reshape(-1, space.grid.dim).T
+    shape = -1, len(gauss), len(gauss)
+    first, second = (multilinear(points, axis).reshape(shape) for axis in (one, other))
+    return np.asarray(np.einsum("vgi,vgj->vij", first, second).reshape(len(first), -1) / len(gauss))
+
+
+def _gather(space: Space, by_element: Array) -> Any:
+    from scipy.sparse import csr_matrix
+
+    rows = np.repeat(space.unknowns, len(space.corners), axis=1)
+    columns = np.tile(space.unknowns, len(space.corners))
+    entries = by_element.ravel(), (rows.ravel(), columns.ravel())
+    return csr_matrix(entries, shape=(space.size, space.size))
