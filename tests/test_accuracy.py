@@ -199,5 +199,5 @@ def test_round_off_is_no_spread():
         hw.Box([0, 0], [0.1, 0.1]), material=steel, boundary=hw.Convection(5000, 20), initial=850
     )
     with pytest.warns(RuntimeWarning, match="spread is unknown"):
-        u = hw.solve(quench, [0.05, 0.05], 1200, n=2000, rng=0)
+        u = hw.solve(quench, [0.05, 0.05], 1200, n=2000, control_variates=False, rng=0)
     assert u.mean == pytest.approx(20) and u.stderr > 0.1

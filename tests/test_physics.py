@@ -13,6 +13,14 @@ from tests.helpers import Disc, agrees, box_mesh, circle, rectangle
 
 MATERIAL = hw.Material(conductivity=1.5, density=2, specific_heat=1.25)
 SQUARE = hw.Hypercube(2)
+PLAIN = {"control_variates": False, "rng": 0}
+
+
+def both_agree(problem, x, t, expected, *, n, within, slack=0.0):
+    """Check n plain walks, and then what a sketch makes of it where there is one."""
+    agrees(hw.solve(problem, x, t, n=n, **PLAIN), expected, within=within, slack=slack)
+    if problem.velocity is None:
+        agrees(hw.solve(problem, x, t, atol=within, rng=0), expected, within=within, slack=slack)
 
 
 @pytest.mark.parametrize("walls", ["fixed", "mixed"])
@@ -36,15 +44,14 @@ def test_manufactured_solution(v, decay, walls):
         decay=decay,
     )
     t = np.array([0.05, 0.4])
-    result = hw.solve(problem, [0.7, 0.6], t, n=30_000, rng=0)
-    agrees(result, (1 + t) * np.sin(1.7) * np.cos(1.2), within=0.008)
+    both_agree(problem, [0.7, 0.6], t, (1 + t) * np.sin(1.7) * np.cos(1.2), n=40_000, within=0.008)
 
 
 # The controls know the equation, so they would hide a wrong step; the plain mean does not.
 @pytest.mark.parametrize("controls", [True, False])
 def test_drift_and_decay_alone_in_the_steady_state(controls):
     bar, x = hw.Hypercube(1), np.array([0.3, 0.9])
-    ask = {"x": x[:, None], "t": np.inf, "n": 6e4, "control_variates": controls, "rng": 0}
+    ask = {"x": x[:, None], "t": np.inf, "n": 7e4, "control_variates": controls, "rng": 0}
     drift = hw.solve(hw.Problem(bar, boundary="x", velocity=[6], diffusivity=2), **ask)
     agrees(drift, np.expm1(3 * x) / np.expm1(3), within=0.002)
     decay = hw.solve(hw.Problem(bar, boundary=1, decay=8, diffusivity=2), **ask)
@@ -54,11 +61,8 @@ def test_drift_and_decay_alone_in_the_steady_state(controls):
 def test_decay_alone_gives_a_steady_state():
     bar, x = hw.Hypercube(1), np.array([0.3, 0.9])
     sealed = hw.Problem(bar, boundary=hw.Insulated(), source="10*cos(pi*x)", decay=3)
-    agrees(
-        hw.solve(sealed, x[:, None], np.inf, n=3e4, rng=0),
-        10 * np.cos(np.pi * x) / (3 + np.pi**2),
-        within=0.008,
-    )
+    exact = 10 * np.cos(np.pi * x) / (3 + np.pi**2)
+    both_agree(sealed, x[:, None], np.inf, exact, n=3e4, within=0.008)
 
 
 def cooled_cylinder(r, t, biot):
@@ -80,8 +84,8 @@ def test_cooled_cylinder(shape):
     ends = dict.fromkeys({"start", "end"} & set(shape.faces), hw.Insulated())
     problem = hw.Problem(shape, boundary=ends | {"*": hw.Convection(2, 293)}, initial=294)
     x = np.outer([0, 1], np.eye(shape.dim)[0])
-    u = hw.solve(problem, x, [0.1, 0.5], n=12_000, rng=0)
-    agrees(u, 293 + cooled_cylinder([0, 1], [0.1, 0.5], 2), within=0.004)
+    t = [0.1, 0.5]
+    both_agree(problem, x, t, 293 + cooled_cylinder([0, 1], t, 2), n=12_000, within=0.004)
 
 
 @pytest.mark.filterwarnings("ignore:the wall step")
@@ -93,7 +97,7 @@ def test_the_wall_step_is_of_second_order():
     steps, x, errors = np.array([0.4, 0.28, 0.2, 0.14]), np.zeros((300, 1)), []
     for a in steps:
         rule = hw.ShellRule(wall_step=a)
-        errors.append(hw.solve(problem, x, np.inf, n=2000, rule=rule, rng=0).mean - 1)
+        errors.append(hw.solve(problem, x, np.inf, n=2000, rule=rule, **PLAIN).mean - 1)
     error, stderr = np.mean(errors, axis=1), np.std(errors, axis=1) / np.sqrt(len(x))
     line = fit_line(np.log(steps), np.log(error), stderr / error)
     assert line.slope == pytest.approx(2, abs=0.45) and line.slope_stderr < 0.15
@@ -115,10 +119,8 @@ LO, HI = np.array([-1, -1.6, -2]), np.array([1, 1.6, 2])
 )
 def test_flux_into_a_corner_on_every_kind_of_domain(shape):
     case = next(case for case in CASES if case.name == "TTLV300")
-    u = hw.solve(
-        hw.Problem(shape, boundary=hw.Flux(0.5), initial=1), case.x, case.t, n=10_000, rng=0
-    )
-    agrees(u, case.values, within=0.015)
+    problem = hw.Problem(shape, boundary=hw.Flux(0.5), initial=1)
+    both_agree(problem, case.x, case.t, case.values, n=10_000, within=0.015, slack=case.rounding)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,7 @@ def test_flux_into_a_corner_on_every_kind_of_domain(shape):
 def test_steps_do_not_cross_a_fixed_face(bar):
     problem = hw.Problem(bar, boundary={"xmin": 0, "xmax": hw.Flux(1), "*": hw.Insulated()})
     x = [[0.2, 0.05, 0.05], [2, 1, 1]]
-    agrees(hw.solve(problem, x, np.inf, n=5000, rng=0), [0.2, 2], within=0.03)
+    both_agree(problem, x, np.inf, [0.2, 2], n=5000, within=0.03)
 
 
 def test_a_fixed_patch_on_an_insulated_wall():
@@ -141,8 +143,7 @@ def test_a_fixed_patch_on_an_insulated_wall():
     half = hw.Box([-1, 0], [1, 1]).tag("free", "(y < 1e-9) & (x < 0)")
     problem = hw.Problem(half, boundary={"free": hw.Insulated(), "*": "sqrt(abs(r - x)/2)"})
     x = np.array([-0.05, 0.05 + 0.05j])
-    u = hw.solve(problem, np.c_[x.real, x.imag], np.inf, n=30_000, rng=0)
-    agrees(u, np.sqrt(x).imag, within=0.003)
+    both_agree(problem, np.c_[x.real, x.imag], np.inf, np.sqrt(x).imag, n=30_000, within=0.003)
 
 
 @pytest.mark.parametrize("gap", [0.02, 0.004])
@@ -165,7 +166,7 @@ def test_where_a_fixed_face_meets_another(shape):
 def test_early_flux_on_a_curved_wall():
     problem, t = hw.Problem(hw.Ball([0, 0, 0], 1), boundary=hw.Flux(1), initial=0), 4e-4
     exact = np.exp(t) * special.erfc(-np.sqrt(t)) - 1
-    agrees(hw.solve(problem, [1, 0, 0], t, n=3e5, rng=0), exact, within=6e-5)
+    both_agree(problem, [1, 0, 0], t, exact, n=3e5, within=6e-5)
 
 
 def test_drift_with_a_wall_point_and_time_zero():
@@ -193,7 +194,7 @@ def test_h_that_changes_with_time():
     h = "exp(-t)*sin(1) / (exp(-t)*cos(1) + 1)"
     problem = hw.Problem(hw.Box([-1], [1]), boundary=hw.Convection(h, 0), initial="cos(x) + 1")
     t = np.array([0.3, 1.5])
-    agrees(hw.solve(problem, [0.8], t, n=30_000, rng=0), np.exp(-t) * np.cos(0.8) + 1, within=0.004)
+    both_agree(problem, [0.8], t, np.exp(-t) * np.cos(0.8) + 1, n=30_000, within=0.004)
 
 
 def test_a_fast_flux():
@@ -201,7 +202,7 @@ def test_a_fast_flux():
     wave = "exp(-10*x) * cos(200*t - 10*x)"
     faces = {"xmin": hw.Flux("10*(cos(200*t) - sin(200*t))"), "xmax": wave}
     problem = hw.Problem(hw.Hypercube(1), boundary=faces, initial="exp(-10*x) * cos(10*x)")
-    agrees(hw.solve(problem, [0], 0.1, n=30_000, rng=0), np.cos(20), within=0.012)
+    both_agree(problem, [0], 0.1, np.cos(20), n=30_000, within=0.012)
 
 
 def test_kelvin_is_no_noisier_than_celsius():
@@ -225,10 +226,8 @@ def test_a_corner_that_points_inward():
     mesh = skfem.MeshTri.init_lshaped().refined(5)
     exact = cooled_part(mesh, skfem.ElementTriP2(), MATERIAL, 1, 4, lambda p: p[0] == 1, x, t)
     faces = {"base": hw.Flux(4), "*": hw.Convection(1, 0)}
-    u = hw.solve(
-        hw.Problem(shape, boundary=faces, initial=0, material=MATERIAL), x, t, n=12_000, rng=0
-    )
-    agrees(u, exact, within=0.03)
+    problem = hw.Problem(shape, boundary=faces, initial=0, material=MATERIAL)
+    both_agree(problem, x, t, exact, n=12_000, within=0.03)
 
 
 @pytest.mark.slow
@@ -244,14 +243,14 @@ def test_drilled_plate_against_finite_elements():
         },
         initial=20,
     )
-    u = hw.solve(part, [0.06, 0.03, 0.005], [10, 60, 300], n=30_000, rng=0)
-    agrees(u, drilled_plate([10, 60, 300], size=0.002), within=0.4, slack=0.1)
+    u = hw.solve(part, [0.06, 0.03, 0.005], [10, 60, 300], atol=0.2, rng=0)
+    agrees(u, drilled_plate([10, 60, 300], size=0.002), within=0.11, slack=0.09)
 
 
 @pytest.mark.parametrize("start", [1, 0.8])
 def test_fixed_faces_that_a_union_buries_hold_no_walker_up(start):
     bar = hw.Hypercube(2) | hw.Box([start, 0], [2, 1])
     problem = hw.Problem(bar, boundary={"xmin": 0, "xmax": 1, "*": hw.Insulated()})
-    u = hw.solve(problem, [[1, 0.5], [0.4, 0.9]], np.inf, n=3000, rng=0)
+    u = hw.solve(problem, [[1, 0.5], [0.4, 0.9]], np.inf, n=3000, **PLAIN)
     agrees(u, [0.5, 0.2], within=0.01)
     assert u.mean_steps.max() < 100

@@ -137,12 +137,13 @@ def test_a_far_heater_that_few_walks_meet_widens_the_interval(kind):
         assert abs(u.mean - exact) < 3 * u.stderr
 
 
+PLAIN = {"control_variates": False, "rng": 0}
 HEATED_SLAB = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1)
 
 
 def test_an_explicit_step_that_is_too_long_widens_the_error_bar():
     with pytest.warns(RuntimeWarning, match="leaves a bias.*give a shorter wall_step"):
-        u = hw.solve(HEATED_SLAB, [0], np.inf, n=2e5, rule=hw.ShellRule(wall_step=0.3), rng=0)
+        u = hw.solve(HEATED_SLAB, [0], np.inf, n=2e5, rule=hw.ShellRule(wall_step=0.3), **PLAIN)
     assert 0.01 < u.mean - 1 < 3 * u.stderr < 0.1
 
 
@@ -150,16 +151,16 @@ def test_an_explicit_step_that_is_too_long_widens_the_error_bar():
 def test_a_default_step_that_is_too_long_is_shortened(monkeypatch):
     monkeypatch.setattr("heatwalk.engine.wall_step._SHARE_AT_ONE", 20)
     monkeypatch.setattr("heatwalk.engine.wall_step._MOST_SHARE", 0.8)
-    agrees(hw.solve(HEATED_SLAB, [0], np.inf, n=2e5, rng=0), 1, within=0.003)
+    agrees(hw.solve(HEATED_SLAB, [0], np.inf, n=2e5, **PLAIN), 1, within=0.003)
 
 
 def test_a_long_request_says_so_before_it_runs():
     weakly_cooled = hw.Problem(CUBE, boundary=hw.Convection(0.01, 0), source=1)
     for options in ({"n": 1e9}, {"rtol": 1e-5}):
         with pytest.raises(RuntimeWarning, match=r"will take about \d.*To be quicker"):
-            hw.solve(weakly_cooled, CENTER, np.inf, rng=0, **options)
+            hw.solve(weakly_cooled, CENTER, np.inf, **PLAIN | options)
     with warnings.catch_warnings(action="error"):
-        assert next(hw.refine(weakly_cooled, CENTER, np.inf, n=1e9, rng=0)).n < 10_000
+        assert next(hw.refine(weakly_cooled, CENTER, np.inf, n=1e9, **PLAIN)).n < 10_000
 
 
 def test_bouncing_in_many_dimensions():

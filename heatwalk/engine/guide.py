@@ -12,15 +12,12 @@ from heatwalk.physics.equation import Equation
 from heatwalk.sketch.field import Field
 from heatwalk.support.arrays import Array, pick
 
-_LONGEST_STEP = 2.0  # cells. Speed only: over longer steps the two terms foretell too little.
-
 
 class Guide:
     """Keeps the `control` of walkers."""
 
     def __init__(self, equation: Equation, field: Field) -> None:
         self.equation, self.field = equation, field
-        self.longest = _LONGEST_STEP * field.space.grid.spacing
 
     def steer(self, walkers: Walkers, jump: Array, duration: Array) -> None:
         """Book steps, of `jump` (d, n) and `duration` (n,), that are about to be taken."""

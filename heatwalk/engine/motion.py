@@ -31,7 +31,7 @@ class Motion:
         self.columns = 1 if plan.times is None else len(plan.times)
         self.lag = plan.lag
         self.guide = Guide(equation, scene.field) if scene.field else None
-        self.longest = self.guide.longest if self.guide else math.inf
+        self.longest = plan.longest
         self.reach = plan.wall_step and Reach(scene, plan.wall_step, self.longest)
         self.bouncer = self.part_bouncer = None
         if self.reach:

@@ -59,3 +59,4 @@ class Plan:
     times: Array | None = None
     wall_step: WallStep | None = None
     lag: float = math.inf
+    longest: float = math.inf  # the radius of a guided step away from walls, at most

@@ -21,8 +21,8 @@ _CELLS_PER_LAG = 3.0  # Within one lag, heat spreads over this many cells at lea
 _VOXELS_PER_DETAIL = 2.0  # A feature that is no wider may lie between the lines of the scan.
 
 # These govern only speed. The relay takes over if whole walks would last so many lags, and either
-# take so many steps, of the length for so many walks, or start from so many places.
-_LAGS_PER_WALK, _MANY_STEPS, _USUAL_WORTH, _MANY_STARTS = 3.0, 1000, 10_000, 16
+# take so many steps, or start from so many places.
+_LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 1000, 16
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
 
 
@@ -53,7 +53,7 @@ class Guidance:
         link = max(float(np.ptp(each[space.unknowns].mean(axis=1))) for each in snapshots)
         self.outline = Outline(scale[None], link if may_miss else 0.0)
 
-    def first_lag(self) -> float:
+    def first_lag(self, wall_step: float) -> float:
         """Return the lag to begin with; infinite if walks are to go the whole way."""
         given = self.request.stepper.lag
         if given == math.inf or not self.sketch.system.steady_h:
@@ -62,7 +62,7 @@ class Guidance:
             return math.inf  # Between fixed walls even the longest walks take few steps.
         spread = _CELLS_PER_LAG * self.sketch.space.grid.spacing
         lag = given or spread**2 / (2 * self.sketch.diffusivity)
-        if not (given or self.relay_pays(lag)):
+        if not (given or self.relay_pays(lag, wall_step)):
             return math.inf
         times, rates = self.request.times, self.relay.rates
         if np.isinf(times[-1]) and rates[0] == 0:  # The sketch has lost the heat's way out.
@@ -71,12 +71,11 @@ class Guidance:
             return given if times[-1] > given else math.inf
         lag = max(lag, _FADED / max(rates[-1], TINY))
         lag = _SAME_LAG ** math.ceil(math.log(lag, _SAME_LAG))
-        return lag if self.relay_pays(lag) else math.inf
+        return lag if self.relay_pays(lag, wall_step) else math.inf
 
-    def relay_pays(self, lag: float) -> bool:
+    def relay_pays(self, lag: float, wall_step: float) -> bool:
         """Tell whether whole walks would be long, and last much longer than this lag."""
-        wall_step = self.request.plan(_USUAL_WORTH).wall_step
-        is_long = wall_step is not None and self.most_steps(wall_step.largest) > _MANY_STEPS
+        is_long = self.most_steps(wall_step) > _MANY_STEPS
         is_many = self.request.size >= _MANY_STARTS
         return (is_long or is_many) and self._life > _LAGS_PER_WALK * lag
 

@@ -73,10 +73,10 @@ class Request:
         other._lay_out(shared=False)
         return other
 
-    def plan(self, n: float, stride: float = 1.0, lag: float = math.inf) -> Plan:
+    def plan(self, n: float, stride: float = 1.0) -> Plan:
         """Return how to walk for estimates of n walks, at `stride` times the usual wall step."""
         wall_step = self.wall_steps.for_walks(n).times(stride) if self.wall_steps else None
-        return Plan(self.stepper, self.times if self.shared else None, wall_step, lag)
+        return Plan(self.stepper, self.times if self.shared else None, wall_step)
 
     @property
     def inner_length(self) -> float:

@@ -28,13 +28,16 @@ from heatwalk.work.progress import Progress
 _USUAL_STEPS = 20.0  # of a walk between fixed walls, until some have been walked
 # Rounds grow as 1/step in a thick part, and as 1/step² in a thin one. This governs only effort.
 _ROUNDS_POWER = 1.5
+# Speed only. Over a long step a guide foretells too little, so steps are held to a share of the
+# size, or to some cells. Where n is given, quick walks matter more than quiet ones.
+_LONGEST, _LONGEST_IF_GIVEN, _LONGEST_CELLS = 1 / 32, 1 / 8, 2.0
 _FEW_STEPS = 1000  # Shorter walks are not worth scouting.
 
 # These govern bias, which is then measured. Steps and shells follow the error bar, so a guided
 # walk takes those of many plain ones: 16 where n is given, so that it stays about as quick.
 _WORTH_IF_GIVEN, _WORTH_BY_DEFAULT, _MOST_WORTH = 16, 300, 1e4
 _SPREAD_OF_SCALE = 1 / 3  # Plain walks spread over about this share of the range of temperatures.
-_TOLERABLE = 0.6  # of the noise of the plain walks that the guided ones stand for
+_TOLERABLE = 0.6  # of the noise that the tolerance allows, or else that plain walks would have
 _SWEEP_AGE = (
     0.5  # A sweep has no probe to resolve, so all its steps are those of this share of a lag.
 )
@@ -122,13 +125,26 @@ class Run:
         if self.target.tolerant:
             return _TOLERABLE * self.target.allowed(self.guidance.rough) / 2
         spread = _SPREAD_OF_SCALE * self.guidance.outline.scale
-        return np.asarray(_TOLERABLE * spread / np.sqrt(self.target.n or self.worth(self.walked)))
+        return np.asarray(_TOLERABLE * spread / np.sqrt(self.target.n or self.walked))
+
+    def wall_step(self, goal: int) -> float:
+        """Return the longest step that bounces, for a goal; infinite if none does."""
+        step = self._plan(self.worth(goal), self.method.stride).wall_step
+        return step.largest if step else math.inf
+
+    def _plan(self, worth: float, stride: float) -> Plan:
+        plan = self.request.plan(worth, stride)
+        if self.guidance is None:
+            return plan
+        size, cell = self.equation.geometry.diagonal, self.guidance.sketch.space.grid.spacing
+        share = _LONGEST_IF_GIVEN if self.target.n and not self.target.tolerant else _LONGEST
+        return replace(plan, lag=self.method.lag, longest=max(share * size, _LONGEST_CELLS * cell))
 
     def scout(self, goal: int) -> None:
         """Find out how long walks last, with the wall step for `goal` walks."""
         request, worth = self.request, self.worth(goal)
         starts = request.starts.take(np.unique(np.arange(SCOUTS) * request.size // SCOUTS))
-        plan = request.plan(worth, self.method.stride, self.method.lag)
+        plan = self._plan(worth, self.method.stride)
         self.scouted_for, even = worth, not (self.scene.fences.narrows or self.scene.fences.strong)
         if self.guidance and self.target.tolerant and plan.wall_step and even:
             # Here the first round is small whatever the walks cost, so a guess will do.
@@ -157,12 +173,12 @@ class Run:
             return
         began, tallies = time.monotonic(), self.tallies
         worth, (stride, _, lag) = self.worth(goal[counts > 0].max()), self.method
-        plan = self.request.plan(worth, stride, lag)
+        plan = self._plan(worth, stride)
         self._add(tallies.own, plan, counts, goal)
         fewer = np.ceil(bias.SHARE_OF_WALKS * counts).astype(np.int64)
         if plan.wall_step:
             tallies.wall_step = plan.wall_step.largest
-            longer = self.request.plan(worth, bias.LONGER * stride, lag)
+            longer = self._plan(worth, bias.LONGER * stride)
             self._add(tallies.longer, longer, fewer, goal)
         if self.relayed:
             self._add(tallies.shorter, replace(plan, lag=bias.SHORTER_LAG * lag), fewer, goal)

@@ -75,7 +75,7 @@ class Strategy:
         wants_relay = request.stepper.lag not in (None, math.inf)
         sure = wants_relay or len(request.points) >= _MAP
         sure |= self.bounces and (target.tolerant or target.default)
-        if self.bounces and not (self.may_guide and sure):
+        if self.bounces and self.may_guide and not sure:
             self.run.scout(scouting_goal(self.run))
             sure = remaining_cost(self.run) > sketch_cost(request.equation)
         if self.may_guide and sure and (method := self._guided(0)):
@@ -90,7 +90,8 @@ class Strategy:
             guidance = Guidance(self.setup.request, level)
         except TooThin:
             return self._guided(level + 1) if level < _FINEST_LEVEL else None
-        return Method(self.run.method.stride, guidance, guidance.first_lag())
+        whole = Run(self.setup, Method(self.run.method.stride, guidance))
+        return whole.method._replace(lag=guidance.first_lag(whole.wall_step(scouting_goal(whole))))
 
     def _begin(self, method: Method) -> None:
         """Go on with a new run, which by default takes longer steps if its walks are very long."""
@@ -150,7 +151,7 @@ class Strategy:
         if run.request.stepper.lag:
             return None
         lag = _LONGER_LAG * run.method.lag
-        if run.guidance.relay_pays(lag) and not _is_blind(run):
+        if run.guidance.relay_pays(lag, run.tallies.wall_step or math.inf) and not _is_blind(run):
             return run.method._replace(lag=lag)
         warn(
             "the sketch of this shape cannot be trusted, perhaps for a wall or a neck that is "

@@ -16,7 +16,7 @@ from heatwalk.support.arrays import Array
 
 MOST_DIMENSIONS = 3
 # For each dimension, the cells within the shape at the first level, and the voxels along a cell.
-_CELLS = {1: 200, 2: 1600, 3: 1000}
+CELLS: dict[int, float] = {1: 200, 2: 1600, 3: 1000}
 _SPLIT = {1: 4, 2: 4, 3: 3}
 _CELLS_PER_LEVEL = 4
 _HEATER_LINES = 30_000  # for each tagged face
@@ -42,7 +42,7 @@ class Sketch:
         geometry, self.level = equation.geometry, level
         tagged = _tagged_faces(equation, search)
         boxes = [box for each in tagged.values() if (box := _box_of(each, geometry))]
-        cells = round(_CELLS[geometry.dim] * float(_CELLS_PER_LEVEL) ** level)
+        cells = round(CELLS[geometry.dim] * float(_CELLS_PER_LEVEL) ** level)
         grid = fit_grid(geometry, boxes, cells, _SPLIT[geometry.dim])
         lattice = scan(geometry, grid)
         self.space = Space(geometry, grid, lattice)

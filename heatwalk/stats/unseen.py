@@ -26,6 +26,7 @@ class _Term(NamedTuple):
     faces: Array | None  # None in the body
     worth: Array | float  # degrees per unit of the data
     usual: Array | float  # the value of the data that is worth nothing
+    fixed: bool = False
 
 
 class Unseen:
@@ -50,7 +51,7 @@ class Unseen:
         step : float
             The largest wall step.
         controlled : ndarray of bool, shape (starts,)
-            Where control variates are at work. They fit smooth data also where no walk has been,
+            Where control variates are at work. They fit smooth fixed data where no walk has been,
             so there a gain must stand out from the bulk of the data too. So it must in the body,
             of which walks see only a little at an early time.
         """
@@ -64,7 +65,7 @@ class Unseen:
                     gain = _gain(term, extent.low, extent.high) * within
                     if term.faces is not None:
                         gain *= self.meets_wall
-                    smooth = controlled | (term.faces is None)
+                    smooth = (controlled & term.fixed) | (term.faces is None)
                     ordinary = np.maximum(seen, smooth * _gain(term, *extent.bulk))
                     np.maximum(result, gain * (gain > _BEYOND * ordinary), out=result)
         return result
@@ -76,7 +77,7 @@ class Unseen:
         by_hit /= medium.conductivity
         for condition, faces in equation.boundary.with_faces():
             if condition.temperature:
-                yield _Term(condition.temperature, faces, 1.0, mean)
+                yield _Term(condition.temperature, faces, 1.0, mean, fixed=True)
             if condition.flux:
                 yield _Term(condition.flux, faces, by_hit, 0.0)
             if condition.h and condition.ambient and (h := self.search.extent(condition.h, faces)):
