@@ -27,7 +27,7 @@ from benchmarks.parts import ALUMINIUM, MM
 from benchmarks.timing import row, table
 from heatwalk.sketch import build
 
-RTOL = 0.02
+RTOL, MOST_LEGS = 0.03, 2000
 
 
 class Drawing(NamedTuple):
@@ -122,7 +122,7 @@ def by_finite_elements(drawing, h):
 def generate(seed):
     """Return the labels, the problem, x, t and the right values of one seed."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    drawing, h = kind(rng), float(10 * 5 ** rng.random())
+    drawing, h = kind(rng), float(25 * 10 ** rng.random())
     turned, solid, coarse = rng.random(3) < [0.6, 0.4, 0.4]
     left, right = MM * np.array(drawing.heater)
     shape = section(drawing).tag("heater", hw.Box([left, -1], [right, 0]))
@@ -166,7 +166,7 @@ def judge(seed):
     coarse = coarser_sketch(20 if "coarse sketch" in labels else 1)
     with coarse, warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
-        u = hw.solve(problem, x, t, atol=RTOL * right.max(), rng=seed, workers=1)
+        u = hw.solve(problem, x, t, atol=RTOL * right.max(), n=MOST_LEGS, rng=seed, workers=1)
     score, seconds = (u.mean - right) / u.stderr, time.perf_counter() - began
     low, high = u.interval()
     gave_up = any("whole way" in str(each.message) for each in heard)

@@ -49,15 +49,18 @@ class Overlap:
         inside, share, patch = self._next_chance(x, jump)
         # From outside, a ray may cross many parts before it is in the region.
         unsure = (~inside & (share <= 1)).nonzero()[0]
+        hop = np.full(len(unsure), self.hop)
         while len(unsure):
             heading = pick(jump, unsure)
-            past = share.take(unsure) + self.hop / norm(heading)
+            past = share.take(unsure) + hop / norm(heading)
             ahead = self._next_chance(along(pick(x, unsure), heading, past), heading)
             onward = (~ahead.inside).nonzero()[0]
             unsure = unsure.take(onward)
             share[unsure] = later = (past + ahead.share).take(onward)
             patch[unsure] = ahead.patch.take(onward)
-            unsure = unsure[later <= 1]
+            # A ray that runs within a wall crosses it at every hop, so its hops must grow.
+            hop = np.where(ahead.share * norm(heading) < hop, 2 * hop, self.hop).take(onward)
+            unsure, hop = unsure[later <= 1], hop[later <= 1]
         return Crossing(inside, share, patch)
 
     def _next_chance(self, x: Array, jump: Array) -> Crossing:

@@ -18,11 +18,11 @@ _FADED = (
     5.0  # The lag times the rate of the last mode: those beyond it carry under 2% of the error.
 )
 _CELLS_PER_LAG = 3.0  # Within one lag, heat spreads over this many cells at least.
-_VOXELS_PER_DETAIL = 2.0  # A feature that is no wider may lie between the lines of the scan.
+_UNSEEN_SHARE = 1e-3  # Sharp edges leave less of the wall than this out of the grid's sight.
 
 # These govern only speed. The relay takes over if whole walks would last so many lags, and either
 # take so many steps, or start from so many places.
-_LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 1000, 16
+_LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 500, 16
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
 
 
@@ -48,8 +48,7 @@ class Guidance:
         snapshots = [self.sketch.field.snapshot(t) for t in request.times]
         self.rough = np.reshape([self._sampler @ each for each in snapshots], (1, -1))
         scale = np.repeat([self.sketch.scale(t) for t in request.times], len(request.points))
-        voxel = space.grid.spacing / space.grid.split
-        may_miss = space.bodies > 1 or space.geometry.detail < _VOXELS_PER_DETAIL * voxel
+        may_miss = space.bodies > 1 or self.sketch.system.unseen_share > _UNSEEN_SHARE
         link = max(float(np.ptp(each[space.unknowns].mean(axis=1))) for each in snapshots)
         self.outline = Outline(scale[None], link if may_miss else 0.0)
 
@@ -95,7 +94,7 @@ class Guidance:
         modes, given = self.sketch.slowest_modes(_MODES), self.request.stepper.lag
         if given and modes.rates[-1] * given < _FADED:
             modes = self.sketch.slowest_modes(_MOST_MODES)
-        return Relay(self.sketch.space, self.sketch.system.capacity, modes, self.request.times)
+        return Relay(self.sketch.field, self.sketch.system.capacity, modes, self.request.times)
 
     def correct(self, sweep: Sweep, lag: float) -> Correction:
         """Return what a sweep adds to the legs, in the shape of a tally."""

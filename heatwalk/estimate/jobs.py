@@ -94,6 +94,5 @@ def sweep(scene: Scene, plan: Plan, relay: Relay, job: tuple[Chunk, float], puls
         found.append(outcome.values()[0] + outcome.controls())
         blind += outcome.blind
     d = np.concatenate(found) - scene.field.at(seeds.t, seeds.x, element)
-    signs = motion.rng.choice([-1.0, 1.0], len(d))
-    sums = relay.gather(space, seeds, element, np.array([d, signs]), plan.lag)
-    return Sweep(sums, len(drawn.t), len(d), float(np.abs(d).max()), blind)
+    sums = relay.gather(space, seeds, element, d, plan.lag, motion.rng)
+    return sums._replace(seeds=len(drawn.t), blind=blind)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heatwalk.engine.motion import Motion
-from heatwalk.engine.scene import Plan
+from heatwalk.engine.scene import Plan, WallStep
 from heatwalk.engine.scout import SCOUTS, Lifetime, scout
 from heatwalk.estimate import forecast
 from heatwalk.estimate.guidance import Guidance
@@ -148,7 +148,7 @@ class Run:
         self.scouted_for, even = worth, not (self.scene.fences.narrows or self.scene.fences.strong)
         if self.guidance and self.target.tolerant and plan.wall_step and even:
             # Here the first round is small whatever the walks cost, so a guess will do.
-            steps = self.guidance.most_steps(plan.wall_step.largest, plan.lag)
+            steps = self.guidance.most_steps(_longest_taken(plan.wall_step, plan.lag), plan.lag)
             if steps < _FEW_STEPS:
                 self.life = Lifetime(steps, steps, math.inf)
                 return
@@ -175,14 +175,26 @@ class Run:
         worth, (stride, _, lag) = self.worth(goal[counts > 0].max()), self.method
         plan = self._plan(worth, stride)
         self._add(tallies.own, plan, counts, goal)
-        fewer = np.ceil(bias.SHARE_OF_WALKS * counts).astype(np.int64)
         if plan.wall_step:
-            tallies.wall_step = plan.wall_step.largest
-            longer = self._plan(worth, bias.LONGER * stride)
-            self._add(tallies.longer, longer, fewer, goal)
-        if self.relayed:
-            self._add(tallies.shorter, replace(plan, lag=bias.SHORTER_LAG * lag), fewer, goal)
+            tallies.wall_step = _longest_taken(plan.wall_step, lag)
+        longer = self._plan(worth, bias.LONGER * stride) if plan.wall_step else None
+        shorter = replace(plan, lag=bias.SHORTER_LAG * lag) if self.relayed else None
+        self._compare(tallies.longer, longer, bias.SHARE_OF_WALKS, goal)
+        self._compare(tallies.shorter, shorter, bias.SHARE_OF_WALKS, goal)
+        if self.target.tolerant and (longer or shorter):
+            # A difference that may be chance is cheaper to clear up than to walk down.
+            errors = self.errors()
+            if errors.bias.is_unclear(errors.noise):
+                self._compare(tallies.longer, longer, bias.SHARE_IF_UNCLEAR, goal)
+            if errors.leftover.is_unclear(errors.noise):
+                self._compare(tallies.shorter, shorter, bias.SHARE_IF_UNCLEAR, goal)
         self.timer.record(self.cost(counts.sum(), goal.max()), time.monotonic() - began)
+
+    def _compare(self, into: Tally, plan: Plan | None, share: float, goal: Array) -> None:
+        """Bring the walks for a comparison up to a share of the run's own."""
+        counts = np.maximum(np.ceil(share * self.walked).astype(np.int64) - into.moments.n, 0)
+        if plan and counts.any():
+            self._add(into, plan, counts, goal)
 
     def _add(self, into: Tally, plan: Plan, counts: Array, goal: Array) -> None:
         shared = self.scene, plan, self.controls
@@ -255,3 +267,8 @@ class Run:
             walks = self.walked.sum() / request.columns
             cost = (forecast.walk_cost(request.scene, steps) + request.columns) * walks
         return float(cost * np.mean(stderr[np.isfinite(stderr)] ** 2))
+
+
+def _longest_taken(step: WallStep, lag: float) -> float:
+    """Return the longest step that bounces, in walks that last for a lag."""
+    return min(step.largest, step.at_age(lag).first)

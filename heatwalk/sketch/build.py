@@ -17,13 +17,13 @@ from heatwalk.support.arrays import Array
 MOST_DIMENSIONS = 3
 # For each dimension, the cells within the shape at the first level, and the voxels along a cell.
 CELLS: dict[int, float] = {1: 200, 2: 1600, 3: 1000}
-_SPLIT = {1: 4, 2: 4, 3: 3}
+_SPLIT = {1: (8, 32), 2: (4, 10), 3: (3, 5)}  # by level
 _CELLS_PER_LEVEL = 4
 _HEATER_LINES = 30_000  # for each tagged face
 _MOST_TAGGED = 8  # More conditions than this are left to the lines of the grid.
 _SMALL_FACE = 0.9  # A face that spans more than this share of the shape has no rim worth a plane.
 # The times at which data is read: evenly, and crowded after zero and before each wanted time.
-_EVEN_TIMES, _CROWDED_TIMES, _MOST_CROWDS, _BRIEFEST = 400, 40, 12, 1e-4
+_EVEN_TIMES, _CROWDED_TIMES, _MOST_CROWDS, _BRIEFEST = 3000, 40, 12, 1e-4
 
 
 class Sketch:
@@ -43,12 +43,14 @@ class Sketch:
         tagged = _tagged_faces(equation, search)
         boxes = [box for each in tagged.values() if (box := _box_of(each, geometry))]
         cells = round(CELLS[geometry.dim] * float(_CELLS_PER_LEVEL) ** level)
-        grid = fit_grid(geometry, boxes, cells, _SPLIT[geometry.dim])
+        grid = fit_grid(geometry, boxes, cells, _SPLIT[geometry.dim][level])
         lattice = scan(geometry, grid)
         self.space = Space(geometry, grid, lattice)
         if self.space.size == 0:
             raise TooThin
-        self.system = System(equation, self.space, lattice.wall, tagged, _reading_times(times))
+        self.system = System(
+            equation, self.space, lattice.wall, tagged, _reading_times(equation, times)
+        )
         volume = self.space.volume
         self.diffusivity = (volume @ self.system.conductivity) / (volume @ self.system.capacity)
         rate = self.diffusivity / geometry.diagonal**2
@@ -104,11 +106,13 @@ def _box_of(face: Quadrature, geometry: Geometry) -> tuple[Array, Array] | None:
     return np.where(low - lo < slack, lo, low), np.where(hi - high < slack, hi, high)
 
 
-def _reading_times(times: Array) -> Array:
+def _reading_times(equation: Equation, times: Array) -> Array:
     finite = times[np.isfinite(times) & (times > 0)]
     if len(finite) == 0:
         return times[np.isinf(times)]
     some = np.append(finite[:: len(finite) // _MOST_CROWDS + 1], finite[-1])
     shares = np.geomspace(_BRIEFEST, 1, _CROWDED_TIMES)
+    timed = equation.boundary.is_timed() or (equation.source and equation.source.timed)
+    even = np.linspace(0, finite[-1], _EVEN_TIMES if timed else _CROWDED_TIMES)
     crowded = np.outer(some, np.r_[shares, 1 - shares])
-    return np.unique(np.r_[np.linspace(0, finite[-1], _EVEN_TIMES), crowded.ravel(), times])
+    return np.unique(np.r_[even, crowded.ravel(), times])

@@ -54,6 +54,10 @@ class Field:
         after = min(before + 1, len(self.knots) - 1)
         return np.asarray((1 - share) * self.values[before] + share * self.values[after])
 
+    def squared_gradients(self) -> Array:
+        """Return |∇u|² in each element at each knot, of shape (elements, knots)."""
+        return np.asarray(np.sum(gradients(self.space, self.values.T) ** 2, axis=0))
+
     def slopes(self, t: Array, x: Array) -> tuple[Array, Array]:
         """Return at speed a smooth gradient (d, n) and Hessian (d, d, n) at (d, n) points."""
         table, dim = self._taylor, len(x)
@@ -84,6 +88,13 @@ class Field:
         return np.pad(rows, [(0, 0), (0, 0), (1, 0)]).reshape(len(rows), -1).astype(np.float32)
 
 
+def gradients(space: Space, values: Array) -> Array:
+    """Return the gradients (d, elements, k) of (unknowns, k) values, at the elements' centres."""
+    local = (space.center - space.low) / space.sides
+    slopes = [multilinear(local, axis) / side[:, None] for axis, side in enumerate(space.sides)]
+    return np.asarray(np.einsum("iec,eck->iek", slopes, values[space.unknowns]))
+
+
 def recover(space: Space, values: Array) -> tuple[Array, Array]:
     """Return gradients (d, elements, k) and Hessians (d, d, elements, k) of (unknowns, k) values.
 
@@ -93,12 +104,7 @@ def recover(space: Space, values: Array) -> tuple[Array, Array]:
     from scipy.sparse import csr_matrix
 
     dim, count = space.center.shape
-    local, by_corner = (space.center - space.low) / space.sides, values[space.unknowns]
-    slopes = np.array(
-        [multilinear(local, axis) / space.sides[axis, :, None] for axis in range(dim)]
-    )
-    gradient = np.einsum("iec,eck->iek", slopes, by_corner)
-
+    gradient = gradients(space, values)
     own, other = np.concatenate([space.neighbours, space.neighbours[::-1]], axis=1)
     way = (space.center[:, other] - space.center[:, own]).T
     # Slivers of cells have poor gradients, and count for little.

@@ -15,15 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatwalk.sketch.field import Field
 from heatwalk.sketch.grid import Backdrop
 from heatwalk.sketch.modes import Modes
 from heatwalk.sketch.space import Space
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import TINY, Array, dot
 
 BATCHES = 64  # The sweep's error is the spread of so many batches.
 # These govern only noise. Cells in which the sketch sees nothing get the first share of the
 # starts, as they may hold a thin part of the shape. The steady state gets the second.
 _EMPTY_SHARE, _STEADY_SHARE = 0.05, 1 / 3
+_EVEN_SHARE = 0.3  # of the starts are spread evenly, and the rest go where the noise is.
+_BLUR = 2.0  # The noise is spread out for this long, over the rate of the last mode.
+_PERIODS, _MEMORY = 17, 8.0  # for each wanted time, over so many lives of the slowest mode
 
 
 class Seeds(NamedTuple):
@@ -44,7 +48,14 @@ class Sweep(NamedTuple):
     seeds: int = 0
     walks: int = 0
     furthest: float = 0.0  # the largest |d|
+    heaviest: float = 0.0  # the largest |d| times the weight of its seed
+    squares: float = 0.0  # the sum of the squared weights
     blind: int = 0  # walks that began or ended where the sketch has no element
+
+    @property
+    def largest(self) -> float:
+        """The d that, at a typical weight, would count as much as the heaviest walk."""
+        return self.heaviest / math.sqrt(self.squares / self.walks) if self.walks else 0.0
 
     def plus(self, other: "Sweep") -> "Sweep":
         """Return the sums of both."""
@@ -53,6 +64,8 @@ class Sweep(NamedTuple):
             self.seeds + other.seeds,
             self.walks + other.walks,
             max(self.furthest, other.furthest),
+            max(self.heaviest, other.heaviest),
+            self.squares + other.squares,
             self.blind + other.blind,
         )
 
@@ -68,18 +81,34 @@ class Correction(NamedTuple):
 class Relay:
     """Draws the starts of a sweep, and carries what they find on to the wanted, sorted `times`."""
 
-    def __init__(self, space: Space, capacity: Array, modes: Modes, times: Array) -> None:
+    def __init__(self, field: Field, capacity: Array, modes: Modes, times: Array) -> None:
         self.rates, self.vectors = modes
         self.times, self.capacity = times, capacity
-        # Starts are as dense as the heat capacity, which is what d is weighed by.
+        space = field.space
+        # The noise of d is about proportional to the gradient that its walk meets.
+        energy = (capacity * space.volume)[:, None] * field.squared_gradients()
+        finite = np.isfinite(field.knots)
+        self.knots, self.energy = field.knots[finite], energy.sum(axis=0)[finite]
+        by_element = np.sum(energy / (energy.sum(axis=0) + TINY), axis=1)
+        noise = self._spread_out(space, by_element)
+        self._place_starts(space, capacity * _evened(noise, capacity * space.volume))
+
+    def _spread_out(self, space: Space, energy: Array) -> Array:
+        """Return for each element the root of the energy that a walk from there meets."""
+        at_elements = self.vectors[space.unknowns].mean(axis=1)
+        fading = np.exp(-_BLUR * self.rates / max(self.rates[-1], TINY))
+        return np.asarray(np.sqrt(np.maximum(at_elements @ (fading * (energy @ at_elements)), 0)))
+
+    def _place_starts(self, space: Space, by_element: Array) -> None:
+        """Set the density of the starts in each cell, and the running sum of their chances."""
         cell = np.ravel_multi_index(tuple(space.cell), space.grid.cell_shape)
         density = np.zeros(math.prod(space.grid.cell_shape))
-        np.maximum.at(density, cell, capacity)
+        np.maximum.at(density, cell, by_element)
         volume = reduce(np.multiply.outer, map(np.diff, space.grid.planes)).ravel()
         empty = density == 0
         if empty.any():
             floor = _EMPTY_SHARE * np.sum(density * volume) / volume[empty].sum()
-            density[empty] = min(floor, capacity.max())
+            density[empty] = min(floor, by_element.mean())
         self.density = density / np.sum(density * volume)
         self.chances = np.cumsum(self.density * volume)
 
@@ -103,25 +132,47 @@ class Relay:
         if np.isinf(ends[-1]):
             share *= 1 - _STEADY_SHARE
             share[-1] = 1 - share.sum()
-        t = ends[rng.choice(len(ends), n, p=share)]
-        span, density = np.full(n, len(ends) - 1), np.full(n, share[-1])
-        timed = np.flatnonzero(np.isfinite(t))
-        if len(timed) == 0:
-            return t, span, density
-        # The past counts for less as the slowest mode fades.
-        rate = max(self.rates[0], np.finfo(float).eps / ends[finite].max())
-        t[timed] += np.log1p(rng.random(len(timed)) * np.expm1(-rate * t[timed])) / rate
-        span[timed] = np.searchsorted(ends, t[timed])
-        at_end = np.zeros(len(ends) + 1)
-        for k in np.flatnonzero(finite)[::-1]:
-            at_end[k] = share[k] * rate / -np.expm1(-rate * ends[k])
-            if at_end[k + 1]:
-                at_end[k] += at_end[k + 1] * np.exp(-rate * (ends[k + 1] - ends[k]))
-        density[timed] = at_end[span[timed]] * np.exp(-rate * (ends[span[timed]] - t[timed]))
-        return t, span, density
+        edges, chances = self._periods(lag, ends[finite], share[finite])
+        chances = np.append(chances, share[-1] if np.isinf(ends[-1]) else 0)
+        period = rng.choice(len(chances), n, p=chances / chances.sum())
+        t, density = np.full(n, np.inf), chances[period]
+        timed = np.flatnonzero(period < len(edges) - 1)
+        length = np.diff(edges)[period[timed]]
+        t[timed] = edges[period[timed] + 1] - length * rng.random(len(timed))
+        density[timed] /= length
+        return t, np.searchsorted(ends, t), density
 
-    def gather(self, space: Space, seeds: Seeds, element: Array, d: Array, lag: float) -> Array:
-        """Return the `sums` of walks from some seeds; `d` is (2, n), with the random signs."""
+    def _periods(self, lag: float, ends: Array, shares: Array) -> tuple[Array, Array]:
+        """Cut the time before the last end into periods; return their edges and their chances."""
+        if len(ends) == 0:
+            return np.zeros(1), np.zeros(0)
+        rate = self.rates[0]
+        memory = np.minimum(ends, _MEMORY / max(rate, TINY))
+        before = ends[:, None] - memory[:, None] * np.linspace(0, 1, _PERIODS)
+        edges = np.r_[0, before.ravel(), self.knots, self.knots + lag]
+        edges = np.unique(edges[edges <= ends[-1]])
+        # A walk from within a period meets the times of up to one lag before it.
+        gathered = np.r_[0, np.cumsum(np.diff(self.knots) * (self.energy[1:] + self.energy[:-1]))]
+        late, early = (np.interp(t, self.knots, gathered) for t in (edges[1:], edges[:-1] - lag))
+        noise = np.sqrt(np.maximum(late - early, 0) / (np.diff(edges) + lag))
+        chances = np.zeros(len(noise))
+        for end, share in zip(ends, shares, strict=True):
+            past = edges[1:] <= end
+            counts = np.diff(edges)[past] * np.exp(-rate * (end - edges[1:][past]))
+            weight = counts * _evened(noise[past], counts)
+            chances[past] += share * weight / weight.sum()
+        return edges, chances
+
+    def gather(
+        self,
+        space: Space,
+        seeds: Seeds,
+        element: Array,
+        d: Array,
+        lag: float,
+        rng: np.random.Generator,
+    ) -> Sweep:
+        """Return the sums of walks from some seeds, which lie in these elements and found `d`."""
         from scipy.sparse import csr_matrix
 
         amplitude = space.sampler(seeds.x, element) @ self.vectors
@@ -132,8 +183,15 @@ class Relay:
         place = each % BATCHES * len(self.times) + seeds.span, each
         weight = seeds.weight * self.capacity[element]
         shape = BATCHES * len(self.times), len(each)
-        sums = [csr_matrix((weight * row, place), shape=shape) @ amplitude for row in d]
-        return np.reshape(sums, self.nothing().sums.shape)
+        signs = rng.choice([-1.0, 1.0], len(d))
+        sums = [csr_matrix((weight * row, place), shape=shape) @ amplitude for row in (d, signs)]
+        return Sweep(
+            np.reshape(sums, self.nothing().sums.shape),
+            walks=len(d),
+            furthest=float(np.abs(d).max()),
+            heaviest=float(np.abs(d * weight).max()),
+            squares=float(dot(weight, weight)),
+        )
 
     def correct(self, sweep: Sweep, lag: float, readout: Array) -> Correction:
         """Return the corrections of outputs, given their (outputs, modes) values on the modes."""
@@ -148,3 +206,9 @@ class Relay:
         covariance = np.einsum("cbkm,cbkn->ckmn", deviation, deviation) / (BATCHES * (BATCHES - 1))
         stderr, unit = np.sqrt(np.abs(np.sum(readout @ covariance * readout, axis=-1)))
         return Correction(mean[0] @ readout.T, stderr, unit / math.sqrt(max(sweep.walks, 1)))
+
+
+def _evened(noise: Array, weight: Array) -> Array:
+    """Return a density, of weighted mean 1, that follows the noise but is nowhere small."""
+    mean = np.sum(noise * weight) / weight.sum()
+    return np.asarray(_EVEN_SHARE + (1 - _EVEN_SHARE) * (noise / mean if mean > 0 else 1 + noise))

@@ -10,7 +10,7 @@ from heatwalk.data.data import Data
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
 from heatwalk.probing.measure import Quadrature
-from heatwalk.sketch.space import Space, multilinear
+from heatwalk.sketch.space import Located, Space, multilinear
 from heatwalk.support.arrays import Array
 
 # A fixed wall pulls on u as a film would that conducts so many times better than a cell.
@@ -47,6 +47,8 @@ class System:
     load : Load
     initial : ndarray
         The mass times the initial values.
+    unseen_share : float
+        Of the wall's area, how much lies on parts that are too thin for the grid.
     steady_h : bool
         Whether h was the same at all times. If not, `stiffness` has its mean.
     """
@@ -65,11 +67,13 @@ class System:
         self.capacity = np.full(len(space.volume), equation.medium.capacity)
         self.mass, self.stiffness = self._assemble()
         self.stiffness += equation.decay * self.mass
+        element, seen = self._locate(wall)
+        self.unseen_share = float(wall.weight[~seen].sum() / wall.total)
         of_point = equation.boundary.of_face[wall.face]
         for number, condition in enumerate(equation.boundary.conditions):
             if condition.data:
-                own = wall.take(np.flatnonzero(of_point == number))
-                self._add_wall(condition, own, heaters.get(number, own))
+                own = np.flatnonzero(of_point == number)
+                self._add_wall(condition, wall.take(own), element[own], heaters.get(number))
         self.initial = np.zeros(space.size)
         if equation.source:
             self._add_load(equation.source, self._body(equation.source)[0], 1.0)
@@ -91,10 +95,11 @@ class System:
             stiffness += factor[:, None] * (space.voxels @ _voxel_products(space, axis, axis))
         return _gather(space, mass), _gather(space, stiffness)
 
-    def _on_wall(self, wall: Quadrature) -> tuple[_Places, Array]:
-        inner = wall.point - self.space.geometry.tolerance * wall.normal
-        element = self.space.locate(inner).element
-        return _Places(wall.point, wall.weight, self.space.sampler(wall.point, element)), element
+    def _locate(self, wall: Quadrature) -> Located:
+        return self.space.locate(wall.point - self.space.geometry.tolerance * wall.normal)
+
+    def _on_wall(self, wall: Quadrature, element: Array) -> _Places:
+        return _Places(wall.point, wall.weight, self.space.sampler(wall.point, element))
 
     def _body(self, data: Data) -> tuple[_Places, Array]:
         """Return points for data in the body: one for each element if that will do."""
@@ -107,13 +112,16 @@ class System:
             element, point, weight = np.arange(len(space.volume)), space.center, space.volume
         return _Places(point.T, weight, space.sampler(point.T, element)), element
 
-    def _add_wall(self, condition: WallData, wall: Quadrature, heater: Quadrature) -> None:
-        if condition.flux and len(heater.weight):
-            self._add_load(condition.flux, self._on_wall(heater)[0], 1.0)
+    def _add_wall(
+        self, condition: WallData, wall: Quadrature, element: Array, heater: Quadrature | None
+    ) -> None:
+        places = self._on_wall(wall, element)
+        heated = places if heater is None else self._on_wall(heater, self._locate(heater).element)
+        if condition.flux and len(heated.weight):
+            self._add_load(condition.flux, heated, 1.0)
         level = condition.temperature or condition.ambient
         if level is None or len(wall.weight) == 0:
             return
-        places, element = self._on_wall(wall)
         if condition.h:
             h = self._mean_h(condition.h, wall.point)
         else:

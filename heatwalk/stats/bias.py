@@ -10,6 +10,8 @@ from heatwalk.support.arrays import TINY, Array
 # The walks for comparison take steps this much longer, and are this share as many. That costs
 # from 6 to 17% more.
 LONGER, SHARE_OF_WALKS = 3.0, 0.5
+# They are made this share as many if their difference adds so much to the variance.
+SHARE_IF_UNCLEAR, _ADDS_MUCH = 3.0, 0.2
 # The two means differ by 8 times the bias at second order, and by twice the bias at first order.
 # Half of the former allows for steps that are too long for either law.
 SECOND_ORDER, FIRST_ORDER = 4.0, 2.0
@@ -38,6 +40,10 @@ class Bias(NamedTuple):
 
     size: Array  # (times, starts): the likely bias of each mean, without its sign
     cut: float  # by how much the step should be shortened; 1 if the means agree
+
+    def is_unclear(self, noise: Array) -> bool:
+        """Tell whether the bias widens the error bars much, though the means may still agree."""
+        return self.cut == 1 and bool(np.sum(self.size**2) > _ADDS_MUCH * np.sum(noise**2))
 
 
 def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:

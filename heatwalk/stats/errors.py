@@ -125,7 +125,7 @@ class ErrorBars:
         mean = tallies.own.moments.mean
         seen = np.full(mean.shape, sweep.furthest)
         hidden = self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool))
-        reach = np.maximum(hidden, max(sweep.furthest, outline.unseen_link))
+        reach = np.maximum(hidden, max(sweep.largest, outline.unseen_link))
         return np.asarray(np.hypot(correction.stderr, _RULE_OF_THREE * reach * correction.leverage))
 
     def _noise_of_walks(
