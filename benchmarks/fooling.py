@@ -7,11 +7,12 @@ grid cannot follow it, and with the usual sketch or one that is too coarse. scik
 
 import operator
 import os
+import signal
 import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import reduce
 from multiprocessing import get_context
 from typing import NamedTuple
@@ -27,7 +28,7 @@ from benchmarks.parts import ALUMINIUM, MM
 from benchmarks.timing import row, table
 from heatwalk.sketch import build
 
-RTOL, MOST_LEGS = 0.03, 2000
+RTOL, MOST_LEGS, PATIENCE = 0.03, 2000, 20
 
 
 class Drawing(NamedTuple):
@@ -160,37 +161,43 @@ def coarser_sketch(factor):
         build.CELLS.update(usual)
 
 
+def give_up(*_):
+    raise TimeoutError
+
+
 def judge(seed):
+    """Judge the last estimate that came in time."""
     labels, problem, x, t, right = generate(seed)
-    began = time.perf_counter()
+    began, u = time.perf_counter(), None
     coarse = coarser_sketch(20 if "coarse sketch" in labels else 1)
-    with coarse, warnings.catch_warnings(record=True) as heard:
+    options = {"atol": RTOL * right.max(), "n": MOST_LEGS, "rng": seed, "workers": 1}
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(PATIENCE)
+    with coarse, warnings.catch_warnings(record=True) as heard, suppress(TimeoutError):
         warnings.simplefilter("always")
-        u = hw.solve(problem, x, t, atol=RTOL * right.max(), n=MOST_LEGS, rng=seed, workers=1)
+        for estimate in hw.refine(problem, x, t, **options):
+            u = estimate
+    signal.alarm(0)
     score, seconds = (u.mean - right) / u.stderr, time.perf_counter() - began
     low, high = u.interval()
-    gave_up = any("whole way" in str(each.message) for each in heard)
-    print(seed, *labels, right, u.mean, score, u.n, gave_up, seconds, file=sys.stderr)
-    return labels, (
-        np.mean((low <= right) & (right <= high)),
-        np.abs(score).max(),
-        gave_up,
-        seconds,
-    )
+    whole = any("whole way" in str(each.message) for each in heard)
+    print(seed, *labels, right, u.mean, score, u.n, whole, seconds, file=sys.stderr)
+    covered = np.mean((low <= right) & (right <= high))
+    return labels, (covered, np.abs(score).max(), u.converged, whole, seconds >= PATIENCE, seconds)
 
 
 def main(cases=70):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its threads would spin on the busy cores.
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         labels, results = zip(*pool.map(judge, range(int(cases))), strict=True)
-    heads = "covered", "worst error / stderr", "walked whole", "median s", "most s"
-    table(f"Two probes each, to ±{RTOL:.0%} of the rise, on one thread", "", "cases", *heads)
+    counts = "met the tolerance", "turned to whole walks", f"cut off at {PATIENCE} s"
+    heads = "cases", "covered", "worst error / stderr", *counts, "median s"
+    table(f"Two probes each, to ±{RTOL:.0%} of the rise, on one thread", "", *heads)
     for group in ("all", *dict.fromkeys(np.transpose(labels).ravel())):
-        covered, score, gave_up, seconds = np.array(results)[
-            [group in ("all", *e) for e in labels]
-        ].T
-        figures = f"{covered.mean():.0%}", f"{score.max():.1f}", int(gave_up.sum())
-        row(group, len(score), *figures, f"{np.median(seconds):.1f}", f"{seconds.max():.0f}")
+        chosen = [group in ("all", *each) for each in labels]
+        covered, score, *flags, seconds = np.array(results)[chosen].T
+        figures = f"{covered.mean():.0%}", f"{score.max():.1f}", *(int(f.sum()) for f in flags)
+        row(group, len(score), *figures, f"{np.median(seconds):.1f}")
 
 
 if __name__ == "__main__":

@@ -2,13 +2,15 @@
 
 from heatwalk import analysis, paper
 from heatwalk.analysis.shapes import slice_grid
+from heatwalk.data.table import Table
 from heatwalk.engine.rules import PaperRule, ShellRule, SphereRule
 from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.solve import refine, solve
 from heatwalk.estimate.walks import Walks, walk
 from heatwalk.physics.material import Material
 from heatwalk.physics.problem import Problem
-from heatwalk.physics.walls import Convection, Flux, Insulated
+from heatwalk.physics.quantities import Average, Gradient, HeatFlow
+from heatwalk.physics.walls import Convection, Flux, Insulated, Power
 from heatwalk.shapes.box import Box, Hypercube
 from heatwalk.shapes.domain import Domain
 from heatwalk.shapes.implicit import Implicit
@@ -19,13 +21,16 @@ from heatwalk.shapes.round import Ball, Cylinder, HalfBall
 __version__ = "0.1.0"
 
 __all__ = [
+    "Average",
     "Ball",
     "Box",
     "Convection",
     "Cylinder",
     "Domain",
     "Flux",
+    "Gradient",
     "HalfBall",
+    "HeatFlow",
     "Hypercube",
     "Implicit",
     "Insulated",
@@ -33,10 +38,12 @@ __all__ = [
     "Mesh",
     "PaperRule",
     "Polygon",
+    "Power",
     "Problem",
     "ShellRule",
     "Solution",
     "SphereRule",
+    "Table",
     "Walks",
     "analysis",
     "paper",

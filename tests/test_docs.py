@@ -21,6 +21,7 @@ LAYERS = [
     "sketch",
     "engine",
     "stats",
+    "gauges",
     "work",
     "estimate",
     "analysis",

@@ -14,6 +14,27 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 _DASHES = ("-", "--", ":", "-.")
 
 
+_Z = 1.96  # standard errors to each side of a 95% band
+_MOST_BARS, _MOST_MARKERS = 8, 30  # Longer curves get a band, and still longer ones no markers.
+_MOST_TICKS = 5  # on the longer side of a map
+_DWARFS = 0.3  # A histogram with this share in one bar gets a logarithmic scale.
+
+
+def plain(name: str) -> str:
+    """Return a user's name such that matplotlib draws it as it is, also in a legend."""
+    hidden = "\N{ZERO WIDTH SPACE}" if name.startswith("_") else ""
+    return hidden + name.replace("$", r"\$")
+
+
+def space_ticks(ax: "Axes") -> None:
+    """Give the sides of a map no more ticks than they have room for."""
+    from matplotlib.ticker import MaxNLocator
+
+    spans = np.abs([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    for axis, share in zip((ax.xaxis, ax.yaxis), spans / spans.max(), strict=True):
+        axis.set_major_locator(MaxNLocator(max(round(_MOST_TICKS * share), 1), min_n_ticks=1))
+
+
 def axes(ax: "Axes | None") -> "Axes":
     """Return `ax`, or the axes of a new figure."""
     if ax is None:
@@ -32,13 +53,16 @@ def plot_curve(
     curve: Curve, ax: "Axes | None" = None, *, label: str | None = None, color: str | None = None
 ) -> "Axes":
     """Draw a curve with its 95% band; a few values, or named ones, get error bars instead."""
-    ax, half = axes(ax), 1.96 * curve.stderr
+    ax, half = axes(ax), _Z * curve.stderr
     own, dashes = style(sum(line.get_gid() == "curve" for line in ax.lines))
     color, named = color or own, curve.x.dtype.kind == "U"
-    few = named or len(curve.x) <= 8
-    marker = "o" if few or len(curve.x) <= 30 else ""
+    few = named or len(curve.x) <= _MOST_BARS
+    marker = "o" if few or len(curve.x) <= _MOST_MARKERS else ""
     dashes = "" if named else dashes
-    ax.plot(curve.x, curve.mean, marker + dashes, ms=3.5, color=color, label=label, gid="curve")
+    if named:
+        curve = curve._replace(x=np.array([plain(name) for name in curve.x]))
+    shown = label and plain(label)
+    ax.plot(curve.x, curve.mean, marker + dashes, ms=3.5, color=color, label=shown, gid="curve")
     if few:
         ax.vlines(curve.x, curve.mean - half, curve.mean + half, color=color)
     else:
@@ -59,14 +83,14 @@ def plot_histogram(
     middle, top = (edges[1:] + edges[:-1]) / 2, share.argmax()
     ax.bar(middle, share, np.diff(edges), color=color, edgecolor="white", linewidth=0.3)
     ax.vlines(
-        middle, np.maximum(share - 1.96 * stderr, share / 10), share + 1.96 * stderr, "0.2", lw=0.6
+        middle, np.maximum(share - _Z * stderr, share / 10), share + _Z * stderr, "0.2", lw=0.6
     )
-    ax.set(xlabel=label, ylabel="share of walks")
+    ax.set(xlabel=plain(label), ylabel="share of walks")
     ax.ticklabel_format(axis="x", scilimits=(-2, 4))
     if len(share) == 1:
         note = f"every walk gave {middle[0]:.6g}"
         ax.set(xlim=middle[0] + np.diff(edges) * [-20, 20], ylim=(0, 1.25), xticks=middle)
-    elif share[top] > 0.3 and len(share) > 8:
+    elif share[top] > _DWARFS and len(share) > _MOST_BARS:
         note = f"{share[top]:.1%} lie in the tallest bar; log scale"
         ax.set(yscale="log", ylim=(share[share > 0].min() / 2, 4))
     else:

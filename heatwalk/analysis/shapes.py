@@ -1,15 +1,16 @@
 """Slices through a domain, and pictures of them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from heatwalk.analysis.plots import COLORS, axes, style
+from heatwalk.analysis.plots import COLORS, axes, plain, space_ticks, style
+from heatwalk.geometry.contract import Geometry
 from heatwalk.shapes.domain import Domain, geometry_of
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import count, number
+from heatwalk.support.machine import check_memory
 from heatwalk.support.messages import axis_name
-from heatwalk.work.machine import check_memory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,13 +43,15 @@ def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
     return free, origin
 
 
-def _grid(domain: Domain, free: list[int], origin: Array, resolution: int, pad: int = 0) -> Array:
-    lo, hi = (corner[free] for corner in geometry_of(domain).box)
+def _grid(
+    geometry: Geometry, free: list[int], origin: Array, resolution: int, pad: int = 0
+) -> Array:
+    lo, hi = (corner[free] for corner in geometry.box)
     cells = np.maximum(
         count(resolution, "resolution") * (hi - lo) / np.max(hi - lo), resolution / _MOST_OBLONG
     )
     check_memory(
-        np.prod(cells) * _BYTES_PER_COORDINATE * domain.dim, "this grid", "lower resolution"
+        np.prod(cells) * _BYTES_PER_COORDINATE * geometry.dim, "this grid", "lower resolution"
     )
     lines = [
         a + (b - a) * (np.arange(-pad, m + pad) + 0.5) / m
@@ -76,7 +79,7 @@ def slice_grid(domain: Domain, resolution: int = 50, **at: float) -> Array:
     ndarray, shape (rows, columns, d)
         Or (m, d) if only one coordinate runs.
     """
-    return _grid(domain, *_plane(domain, at), resolution)
+    return _grid(geometry_of(domain), *_plane(domain, at), resolution)
 
 
 def held(origin: Array, free: list[int]) -> str:
@@ -85,41 +88,65 @@ def held(origin: Array, free: list[int]) -> str:
     return ", ".join(names if len(names) <= _MOST_HELD else [*names[: _MOST_HELD - 1], "..."])
 
 
+class Section(NamedTuple):
+    """A shape's signed distance on a slice."""
+
+    across: Array  # (columns,)
+    up: Array  # (rows,)
+    value: Array  # (rows, columns)
+
+    def outline(self) -> Array:
+        """Return the wall as segments, of shape (m, 2, 2)."""
+        from contourpy import contour_generator
+
+        lines = [np.asarray(line) for line in contour_generator(*self).lines(0)]
+        segments = [np.stack([line[:-1], line[1:]], axis=1) for line in lines]
+        return np.concatenate([np.empty((0, 2, 2)), *segments])
+
+
+def cut_through(geometry: Geometry, free: list[int], origin: Array, resolution: int) -> Section:
+    """Return the slice through a point along the `free` axes. A line is drawn as a band."""
+    grid = _grid(geometry, free, origin, resolution, pad=2)
+    if len(free) == 1:
+        grid = np.stack([grid, grid])
+    # The shift keeps a slice that lies in a face from being all wall.
+    value = (
+        geometry.bound(np.asfortranarray(grid.reshape(-1, geometry.dim))) - geometry.probe_length
+    )
+    across = grid[0, :, free[0]]
+    up = grid[:, 0, free[1]] if len(free) == 2 else np.ptp(across) * np.array([0, _BAND])
+    return Section(across, up, value.reshape(grid.shape[:2]))
+
+
 def plot_domain(
     domain: Domain, ax: "Axes | None" = None, *, resolution: int = 400, **at: float
 ) -> "Axes":
     """Draw a slice with its faces; see `Domain.plot`."""
-    from contourpy import contour_generator
     from matplotlib.collections import LineCollection
 
     free, origin = _plane(domain, at)
-    grid = _grid(domain, free, origin, resolution, pad=2)
-    if len(free) == 1:  # A line is drawn as a band.
-        grid = np.stack([grid, grid])
-    # The shift keeps a slice that lies in a face from being all wall.
     geometry = geometry_of(domain)
-    value = geometry.bound(np.asfortranarray(grid.reshape(-1, domain.dim))) - geometry.probe_length
-    if value.min() >= 0:
+    section = cut_through(geometry, free, origin, resolution)
+    if section.value.min() >= 0:
         raise ValueError(f"the slice at {held(origin, free)} misses the shape; place it elsewhere")
-    ax, value = axes(ax), value.reshape(grid.shape[:2])
-    across = grid[0, :, free[0]]
-    up = grid[:, 0, free[1]] if len(free) == 2 else np.ptp(across) * np.array([0, _BAND])
-    ax.contourf(across, up, value, [value.min(), 0], colors=["0.92"])
-    lines = [np.asarray(line) for line in contour_generator(across, up, value).lines(0)]
-    segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
+    ax, segments = axes(ax), section.outline()
+    ax.contourf(
+        section.across, section.up, section.value, [section.value.min(), 0], colors=["0.92"]
+    )
     middles = np.tile(origin, (len(segments), 1))
     middles[:, free] = segments.mean(axis=1)[:, : len(free)]
     face = geometry.nearest(np.asfortranarray(middles)).face
     for i, each in enumerate(np.unique(face)):
         drawn = LineCollection(list(segments[face == each]), colors=style(i)[0], capstyle="round")
         # Beyond seven faces the colours repeat, in thinner lines.
-        drawn.set(label=domain.faces[each], linewidth=_LINE_WIDTHS[i // len(COLORS) % 2])
+        drawn.set(label=plain(domain.faces[each]), linewidth=_LINE_WIDTHS[i // len(COLORS) % 2])
         ax.add_collection(drawn)
     if len(ax.collections) <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
     ax.use_sticky_edges = False
     ax.margins(_MARGIN)
     ax.set(xlabel=axis_name(free[0]), aspect="equal", title=held(origin, free))
+    space_ticks(ax)
     if len(free) == 2:
         ax.set_ylabel(axis_name(free[1]))
     else:

@@ -17,6 +17,11 @@ from heatwalk.shapes.domain import Domain
 from heatwalk.support.arrays import Array, norm
 from heatwalk.support.checks import count, finite, floats, points, vector
 
+_WALKS = 10_000  # of a study, by default
+_TIMES, _MOST_EXITS = 100, 0.995  # A law is drawn at so many times, up to this quantile.
+_SAME = 1e-12  # Values that differ by less than this share make one bar,
+_LONE_BAR = 0.01  # which is as wide as this share of them.
+
 
 class Curve(NamedTuple):
     """Estimates `mean` ± `stderr` against `x`, all of shape (m,), with the names of the axes."""
@@ -47,7 +52,7 @@ class Line(NamedTuple):
 
 def _seeded(options: dict[str, Any]) -> dict[str, Any]:
     """Return options whose one generator gives each run other random numbers."""
-    return {"n": 10_000} | options | {"rng": np.random.default_rng(options.get("rng"))}
+    return {"n": _WALKS} | options | {"rng": np.random.default_rng(options.get("rng"))}
 
 
 def _curve(x: ArrayLike, samples: Iterable[Array], xlabel: str, ylabel: str) -> Curve:
@@ -80,8 +85,8 @@ def histogram(values: ArrayLike, bins: int = 40, label: str = "value") -> Histog
     if np.asarray(values).dtype.kind in "iu":
         width = np.ceil((high - low + 1) / bins)
         edges = low - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
-    elif high - low <= 1e-12 * abs(high):
-        edges = low + (abs(low) or 1.0) * np.array([-0.01, 0.01])
+    elif high - low <= _SAME * abs(high):
+        edges = low + (abs(low) or 1.0) * np.array([-_LONE_BAR, _LONE_BAR])
     else:
         edges = np.linspace(low, high, bins + 1)
     share = np.histogram(data, edges)[0] / data.size
@@ -138,11 +143,23 @@ def exit_time_law(walks: Walks, t: ArrayLike | None = None) -> Curve:
     # Beyond the time that the walks were allowed, nothing is known.
     horizon = walks.elapsed[~walks.hit_wall].min(initial=np.inf)
     if t is None:
-        t = np.linspace(0, horizon if horizon < np.inf else np.quantile(exits, 0.995), 100)
+        t = np.linspace(0, horizon if horizon < np.inf else np.quantile(exits, _MOST_EXITS), _TIMES)
     if (times := vector(t, "t")).max() > horizon:
         raise ValueError(f"t must not pass {horizon:g}, where the walks end; got {times.max():g}")
     share = np.searchsorted(exits, times, "right") / len(walks)
     return Curve(times, share, _share_error(share, len(walks)), "time t", "P(exit by t)")
+
+
+def exit_time_density(walks: Walks, bins: int = 40) -> Curve:
+    """Return the probability density of the exit time, as its means over so many equal bins.
+
+    The bins span the law, or the time that the walks were allowed.
+    """
+    span = exit_time_law(walks).x[-1]
+    edges = np.linspace(0, span, count(bins, "bins") + 1)
+    share = np.histogram(walks.elapsed[walks.hit_wall], edges)[0] / len(walks)
+    density, error = (each / edges[1] for each in (share, _share_error(share, len(walks))))
+    return Curve(edges[1:] - edges[1] / 2, density, error, "time t", "density of the exit time")
 
 
 def exit_faces(walks: Walks) -> Curve:

@@ -1,18 +1,21 @@
 """A number, a formula or a function as one checked, vectorized function of time and place."""
 
+import copy
 import inspect
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from heatwalk.data.formula import Formula
+from heatwalk.data.intervals import Interval
+from heatwalk.data.table import Table, from_series, is_series, table_bounds
 from heatwalk.support.arrays import Array, read_only
-from heatwalk.support.checks import number, one_per_point
+from heatwalk.support.checks import number, one_per_point, refuse_units
 from heatwalk.support.messages import brief, show
 
-DataLike: TypeAlias = float | str | Callable[..., ArrayLike]
+DataLike: TypeAlias = float | str | Table | Callable[..., ArrayLike]
 
 
 class Data:
@@ -20,8 +23,9 @@ class Data:
 
     Parameters
     ----------
-    value : float, str or callable
-        A number, a formula, or a function `f(t, x)`; `f(x)` if `takes_time` is false.
+    value : float, str, Table, pandas.Series or callable
+        A number, a formula, a table, or a function `f(t, x)` or `f(t)`; `f(x)` if `takes_time` is
+        false.
     name : str
         What messages call it.
     dim : int or None
@@ -32,50 +36,57 @@ class Data:
     constant : float or None
         The value, if it is known to be the same everywhere and always.
     timed, placed : bool
-        Whether it may depend on t, and on x. A function is taken to.
+        Whether it may depend on t, and on x. A function is taken to depend on its arguments.
+    is_total : bool
+        Whether it is a power that is yet to be spread over an area or a volume.
     """
 
-    def __init__(
-        self, value: DataLike, name: str, dim: int | None, *, takes_time: bool = True
-    ) -> None:
+    def __init__(self, value: Any, name: str, dim: int | None, *, takes_time: bool = True) -> None:
+        refuse_units(value, name)
+        if takes_time and is_series(value):
+            value = from_series(value, name)
         self.value, self.name, self.takes_time = value, name, takes_time
         self.constant: float | None = None
         self.formula: Formula | None = None
-        self.timed, self.placed = False, False
+        self.timed = self.placed = self.is_total = False
+        self._factor = 1.0
         if isinstance(value, str):
             formula = self.formula = Formula(value, name, dim, takes_time)
             self.timed, self.placed = formula.timed, formula.radial or bool(formula.axes)
             if not (self.timed or self.placed):
                 self.constant = number(float(formula(np.ones(1), np.ones((1, 1)))), name)
+        elif isinstance(value, Table) and not takes_time:
+            raise TypeError(f"{name} depends on place alone, so it cannot be a Table")
         elif callable(value):
-            self._check_signature(value)
-            self.timed, self.placed = takes_time, True
+            self.timed, self.placed = takes_time, not (takes_time and _is_of_time_alone(value))
+            if self.placed:
+                _check_signature(value, name, ("t", "x") if takes_time else ("x",))
         else:
             try:
                 self.constant = number(value, name)
             except TypeError:
                 raise TypeError(
-                    f"{name} must be a number, a formula or a function, got {brief(value)}"
+                    f"{name} must be a number, a formula or a function"
+                    f"{', or a Table' if takes_time else ''}, got {brief(value)}"
                 ) from None
 
-    def _check_signature(self, function: Callable[..., ArrayLike]) -> None:
-        arguments = ("t", "x") if self.takes_time else ("x",)
-        try:
-            signature = inspect.signature(function)
-        except (TypeError, ValueError):  # Compiled functions may not tell.
-            return
-        try:
-            signature.bind(*arguments)
-        except TypeError:
-            raise TypeError(
-                f"{self.name} must be a function of ({', '.join(arguments)}), "
-                f"got a function of {signature}"
-            ) from None
-        if self.takes_time and list(signature.parameters)[1:2] == ["t"]:
-            raise TypeError(
-                f"{self.name} must be a function of (t, x), with the time first; "
-                f"got a function of {signature}"
-            )
+    def spread_over(self, size: float) -> "Data":
+        """Return a total divided by an area or a volume."""
+        spread = copy.copy(self)
+        spread.is_total, spread._factor = False, 1 / size
+        if self.constant is not None:
+            spread.constant = self.constant / size
+        return spread
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether `bounds` can see through this data, as it is a formula or a table."""
+        return self.formula is not None or isinstance(self.value, Table)
+
+    def bounds(self, lo: Array, hi: Array, t: Interval) -> Interval:
+        """Return bounds on the values within boxes, whose corners are (n, d), and spans of time."""
+        low, high = self.formula.bounds(lo, hi, t) if self.formula else table_bounds(self.value, t)
+        return Interval(low * self._factor, high * self._factor)
 
     def at(self, x: Array) -> Array:
         """Return the (n,) values at the (n, d) points, for data that takes no time."""
@@ -91,6 +102,8 @@ class Data:
             return np.stack([self(row, x) for row in t])
         else:
             values = self._call_function(t, x)
+        if self._factor != 1:
+            values = values * self._factor
         values = np.broadcast_to(values, t.shape) if values.shape != t.shape else values
         if not np.isfinite(values).all():
             index = tuple(np.argwhere(~np.isfinite(values))[0])
@@ -112,7 +125,7 @@ class Data:
             return self(t, x)
         with np.errstate(all="ignore"):
             values = self.formula(t, x) if self.formula else self._call_function(t, x)
-        return np.where(np.isfinite(values), values, np.full(len(x), np.nan))
+        return np.where(np.isfinite(values), values * self._factor, np.full(len(x), np.nan))
 
     def _call_function(self, t: Array, x: Array) -> Array:
         x = read_only(x if x.strides[0] == x.itemsize else np.asfortranarray(x))
@@ -128,9 +141,8 @@ class Data:
         return values
 
     def _apply(self, t: Array, x: Array) -> Array:
-        assert callable(self.value)
         try:
-            result = self.value(t, x) if self.takes_time else self.value(x)
+            result = self.value(*[t] * self.timed, *[x] * self.placed)
         except Exception as error:
             error.add_note(
                 f"{self.name} is called for many points at once: x had shape {x.shape}"
@@ -138,3 +150,35 @@ class Data:
             )
             raise
         return one_per_point(result, x, self.name, scalar=True)
+
+
+def _is_of_time_alone(function: object) -> bool:
+    """Tell whether a function is a table, an interpolator of one variable, or some `f(t)`."""
+    kinds = {kind.__module__ for kind in type(function).__mro__}
+    libraries = ("scipy.interpolate", "numpy.polynomial")
+    if isinstance(function, Table | np.poly1d) or any(k.startswith(libraries) for k in kinds):
+        return True
+    try:
+        return list(inspect.signature(cast(Any, function)).parameters) == ["t"]
+    except (TypeError, ValueError):
+        return False
+
+
+def _check_signature(function: Callable[..., object], name: str, wanted: tuple[str, ...]) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # Compiled functions may not tell.
+        return
+    try:
+        signature.bind(*wanted)
+    except TypeError:
+        advice = "; wrap one of time alone as lambda t: f(t)" if "t" in wanted else ""
+        raise TypeError(
+            f"{name} must be a function of ({', '.join(wanted)}), got a function of {signature}"
+            + advice
+        ) from None
+    if "t" in wanted and list(signature.parameters)[1:2] == ["t"]:
+        raise TypeError(
+            f"{name} must be a function of (t, x), with the time first; "
+            f"got a function of {signature}"
+        )

@@ -62,12 +62,16 @@ class Motion:
         walkers.halt(idle)
         return walkers
 
-    def begin_inside(self, x: Array, t: Array, shell: float) -> Walkers:
-        """Return fresh walkers at (n, d) points that are off the wall, for positive times."""
+    def begin_inside(
+        self, x: Array, t: Array, shell: Array | float, age: Array | float = 0
+    ) -> Walkers:
+        """Return one walker for each of the (n, d) points, which are off the wall."""
         walkers = Walkers.blank(self.layout, len(t))
         walkers.x[:], walkers.shell[:], walkers.deadline[:] = x.T, shell, t
+        walkers.elapsed[:] = age
         self._fit(walkers)
         np.maximum(walkers.ball, 0, out=walkers.ball)
+        walkers.halt((t == 0) & (self.times is None))
         return walkers
 
     def launch(self, template: Walkers, origin: Array) -> tuple[Walkers, Array]:

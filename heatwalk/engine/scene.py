@@ -59,4 +59,5 @@ class Plan:
     times: Array | None = None
     wall_step: WallStep | None = None
     lag: float = math.inf
+    share: float = 0.0  # of the problem's lengths, that the differences of a gauge may span
     longest: float = math.inf  # the radius of a guided step away from walls, at most

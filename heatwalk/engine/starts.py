@@ -37,6 +37,10 @@ class Starts(NamedTuple):
         """Return the widths of the shells, for estimates that will have n walks each."""
         if stepper.width is not None:
             return np.full(len(self.t), max(stepper.width, finest(equation)))
+        return self.default_shell(equation, n)
+
+    def default_shell(self, equation: Equation, n: Array | int) -> Array:
+        """Return the widths that follow the problem."""
         width = _SHELL_SHARE * self.length / np.sqrt(np.maximum(n, _LEAST_WALKS) * equation.dim)
         return np.asarray(np.maximum(width, finest(equation)))
 
@@ -52,9 +56,18 @@ def check_times(t: object) -> Array:
 
 
 def prepare(
-    scene: Scene, stepper: Stepper, x: Array, depth: Array, times: Array, *, shared: bool
+    scene: Scene,
+    stepper: Stepper,
+    x: Array,
+    depth: Array,
+    times: Array,
+    shared: bool,
+    length: Array | None = None,
 ) -> Starts:
-    """Return the starts for (p, d) points and sorted times: p if `shared`, else p for each time."""
+    """Return the starts for (p, d) points and sorted times: p if `shared`, else p for each time.
+
+    `length` replaces the points' distances to the fixed walls.
+    """
     equation, geometry = scene.equation, scene.equation.geometry
     first = times[:1] if shared else times
     soonest = np.where(first > 0, first, times[times > 0].min(initial=np.inf))
@@ -62,9 +75,9 @@ def prepare(
     reach, detail = depth, geometry.detail
     if fence := scene.fences.fixed:
         reach, detail = np.maximum(fence.distance(np.asfortranarray(x)), 0), fence.detail
-    length = np.minimum(reach, min(detail, equation.transport_length))
+    length = np.minimum(reach if length is None else length, min(detail, equation.transport_length))
     length = np.minimum(length, np.sqrt(equation.diffusivity * soonest)[:, None])
-    length *= slope_at_wall(geometry, x, depth)
+    length = length * slope_at_wall(geometry, x, depth)
     starts = Starts(
         np.tile(x, (len(first), 1)),
         np.tile(depth, len(first)),

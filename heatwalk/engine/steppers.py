@@ -179,7 +179,7 @@ def _check_steady(equation: Equation, times: Array) -> None:
 
 def _changes_with_time(equation: Equation) -> bool:
     timed = [data for data in equation.boundary.data() if data.timed]
-    if not timed or any(data.formula for data in timed):
+    if not timed or any(data.has_bounds for data in timed):
         return bool(timed)
     # A function does not say what it reads, so it is tried at a few times.
     x, _, face = wall_points(equation.geometry, _SAMPLES)

@@ -25,6 +25,7 @@ _OF_RADIUS, _OF_FIN_LENGTH, _OF_SIZE = 0.6, 0.6, 0.7
 _OF_NARROWS = 5.0  # A step as long as a neck is wide errs by about 0.3% of the drop across it.
 _OF_THICKNESS = 12.0  # Speed only: longer steps just bounce more often.
 _OF_SKIN = 0.3  # of k/h, where a source may be thinner than the step; that errs at first order
+_PER_OCTAVE, _OFF_ROUND = 8, 0.37  # The second keeps round numbers away from the jumps.
 _STRONG = 3.0  # Places that need steps this much shorter than the others have them to themselves.
 
 
@@ -49,7 +50,7 @@ class WallSteps:
             _check_way_out(equation, fixed is not None or bool(self._largest_h(np.inf).any()))
 
         with np.errstate(divide="ignore"):
-            by_face = equation.medium.conductivity / h
+            by_face = _rounded(equation.medium.conductivity / h)
         if equation.source and equation.source.placed:
             by_face *= _OF_SKIN
         np.minimum(by_face, math.inf if given else self._shape_length(h), out=by_face)
@@ -112,12 +113,12 @@ class WallSteps:
             _OF_SIZE * geometry.diagonal,
             _OF_THICKNESS * thickness,
             _OF_RADIUS * radius,
-            _OF_FIN_LENGTH * min(fin, equation.transport_length),
+            _OF_FIN_LENGTH * min(float(_rounded(fin)), equation.transport_length),
         )
 
     def for_walks(self, n: float) -> WallStep:
         """Return the wall step for estimates that will have n walks."""
-        share = min(_MOST_SHARE, _SHARE_AT_ONE * n**-0.25)
+        share = step_share(n)
         age_share = min(_MOST_AGE_SHARE, _AGE_SHARE_OVER_SHARE * share)
         return WallStep(
             largest=self.given or share * self.length,
@@ -126,6 +127,17 @@ class WallSteps:
             strong=share * self.strong_length,
             narrow=share * _OF_NARROWS,
         )
+
+
+def step_share(n: float) -> float:
+    """Return the share of a length that a step of second order may span, for n walks."""
+    return float(min(_MOST_SHARE, _SHARE_AT_ONE * n**-0.25))
+
+
+def _rounded(length: Array | float) -> Array:
+    """Round lengths that follow the data, so that a seed keeps its paths when h or k is nudged."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(2 ** (np.floor(_PER_OCTAVE * np.log2(length) + _OFF_ROUND) / _PER_OCTAVE))
 
 
 def _check_way_out(equation: Equation, cooled: bool) -> None:

@@ -2,15 +2,17 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from heatwalk.engine.law import mean_share, size_per_area
 from heatwalk.estimate.request import Request
+from heatwalk.probing.measure import REPLICAS
 from heatwalk.sketch.build import Sketch
 from heatwalk.sketch.relay import Correction, Relay, Sweep
 from heatwalk.stats.errors import Outline
-from heatwalk.support.arrays import TINY
+from heatwalk.support.arrays import TINY, Array
 
 # These govern what the relay leaves over, which is then measured.
 _MODES, _MOST_MODES = 40, 160
@@ -23,6 +25,7 @@ _UNSEEN_SHARE = 1e-3  # Sharp edges leave less of the wall than this out of the 
 # These govern only speed. The relay takes over if whole walks would last so many lags, and either
 # take so many steps, or start from so many places.
 _LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 500, 16
+_SHARE = 0.25  # of the lengths, for a gauge that takes differences of the sketch and its modes
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
 
 
@@ -35,7 +38,7 @@ class Guidance:
         With walks of its own for each time, as a guide serves one time only.
     scene : Scene
     outline : Outline
-    rough : ndarray, shape (1, starts)
+    rough : ndarray, in the shape of a tally
         What the sketch itself says.
     """
 
@@ -44,13 +47,42 @@ class Guidance:
         self.sketch = Sketch(request.equation, request.search, request.times, level)
         self.scene = request.scene._replace(field=self.sketch.field)
         space = self.sketch.space
-        self._sampler = space.sampler(request.points, space.locate(request.points).element)
-        snapshots = [self.sketch.field.snapshot(t) for t in request.times]
-        self.rough = np.reshape([self._sampler @ each for each in snapshots], (1, -1))
-        scale = np.repeat([self.sketch.scale(t) for t in request.times], len(request.points))
+        self._readers: dict[tuple[float, float], Any] = {}
+        times, gauge = request.times, request.gauge
+        snapshots = [self.sketch.field.snapshot(t) for t in times]
+        rough = np.array([self.by_replica(t, _SHARE).mean(axis=1) for t in times])
+        rough[:, : request.outputs] += [
+            gauge.known(request.equation, t).mean(axis=1) for t in times
+        ]
+        scale = np.array([[self.sketch.scale(t)] for t in times])
+        if not gauge.is_temperature:
+            scale = np.abs(rough).max(axis=1, keepdims=True)
+        self.rough = self.request.as_tally(rough)
         may_miss = space.bodies > 1 or self.sketch.system.unseen_share > _UNSEEN_SHARE
         link = max(float(np.ptp(each[space.unknowns].mean(axis=1))) for each in snapshots)
-        self.outline = Outline(scale[None], link if may_miss else 0.0)
+        self.outline = Outline(self.request.as_tally(scale + 0 * rough), link if may_miss else 0.0)
+
+    def _reader(self, t: float, share: float) -> Any:
+        """Return the sparse matrix from the sketch's unknowns to the sums of the gauge's stencil.
+
+        It has a row for each replica of each row of the stencil.
+        """
+        from scipy.sparse import csr_matrix
+
+        request, space = self.request, self.sketch.space
+        key = t if request.equation.boundary.is_timed("h") else 0, share * bool(request.gauge.order)
+        if key not in self._readers:
+            point, anchor, weight, row, replica = request.gauge.stencil(request.equation, t, share)
+            shape = request.gauge.width * request.outputs * REPLICAS, len(weight)
+            entries = REPLICAS * weight, (row * REPLICAS + replica, np.arange(len(weight)))
+            sampler = space.sampler(point, space.locate(anchor).element)
+            self._readers[key] = csr_matrix(entries, shape=shape) @ sampler
+        return self._readers[key]
+
+    def by_replica(self, t: float, share: float) -> Array:
+        """Return the sums of the gauge's stencil over the sketch, of shape (rows, replicas)."""
+        sums = self._reader(t, share) @ self.sketch.field.snapshot(t)
+        return np.reshape(sums, (-1, REPLICAS))
 
     def first_lag(self, wall_step: float) -> float:
         """Return the lag to begin with; infinite if walks are to go the whole way."""
@@ -98,5 +130,11 @@ class Guidance:
 
     def correct(self, sweep: Sweep, lag: float) -> Correction:
         """Return what a sweep adds to the legs, in the shape of a tally."""
-        correction = self.relay.correct(sweep, lag, self._sampler @ self.relay.vectors)
-        return Correction(*(array.reshape(1, -1) for array in correction))
+        correction = self.relay.correct(sweep, lag, self._readout)
+        return Correction(*map(self.request.as_tally, correction))
+
+    @cached_property
+    def _readout(self) -> Array:
+        """What the gauge makes of each of the relay's modes."""
+        sums = self._reader(self.request.times[-1], _SHARE) @ self.relay.vectors
+        return np.asarray(sums.reshape(-1, REPLICAS, sums.shape[1]).mean(axis=1))

@@ -25,7 +25,9 @@ def as_solution(run: Run, errors: Errors) -> Solution:
         mean_steps=request.arrange(own.steps / own.n, np.nan),
         spread_known=request.arrange(errors.known, False),
         converged=not run.target.tolerant or bool((run.excess(errors) <= 1).all()),
-        x=request.x,
+        x=request.asked.x,
+        quantity=request.quantity,
+        geometry=request.equation.geometry,
         t=request.t,
     )
 
@@ -48,28 +50,35 @@ def warn_of_doubts(run: Run, errors: Errors, converged: bool) -> None:
         )
     if matters(errors.bias, run):
         warn(
-            f"the wall step of {run.tallies.wall_step:.3g} leaves a bias of up to "
+            f"the wall step leaves a bias of up to "
             f"{errors.bias.size.max():.2g}, as a longer step gives another answer; the error bar "
             "is widened by that. For less, "
             + ("give a shorter wall_step, or none" if request.stepper.wall_step else "give atol")
         )
     unknown = _unknown_spread(request, errors.known)
-    if not converged:
+    if not converged and (errors.floor > errors.stderr / 2).any():
+        warn(
+            "not converged: the error of measured areas and volumes alone is "
+            f"{errors.floor.max():.2g}; loosen atol or rtol"
+        )
+    elif not converged:
         warn(
             f"not converged: the tolerance was not met within the cap of {run.walked.max():,} "
             "walks; raise n, or loosen atol or rtol" + (unknown and f". Also, {unknown}")
         )
-    elif unknown and not _lost_in_a_map(errors, len(request.inside)):
+    elif unknown and not _lost_in_a_map(errors, request.outputs):
         warn(unknown)
 
 
 def _unknown_spread(request: Request, known: Array) -> str:
     if known.all():
         return ""
-    column, start = np.argwhere(~known)[0]
+    row, start = np.argwhere(~known)[0]
+    column = row // request.gauge.width
+    place = f"x = {show(request.starts.x[start])}, " if request.asked.x.size else ""
     return (
         f"the spread is unknown for {np.count_nonzero(~known):,} of {known.size:,} estimates, "
-        f"first at x = {show(request.starts.x[start])}, "
+        f"first at {place}"
         f"t = {request.time_of_each()[column, start]:g}: the walks all gave one value, only a "
         "handful stood out, or they may have missed a spot or a pulse in the data; so the "
         "error bar there is a rough allowance for rare events"

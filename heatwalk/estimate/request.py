@@ -9,60 +9,61 @@ import numpy as np
 from heatwalk.engine.scene import Plan, Scene
 from heatwalk.engine.starts import check_times, prepare
 from heatwalk.engine.steppers import stepper_for
-from heatwalk.engine.vetting import check_points
 from heatwalk.engine.wall_step import WallSteps
+from heatwalk.gauges.ask import ask
 from heatwalk.physics.equation import NEEDS_INITIAL, Equation
+from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.probing.cover import find_on_faces
 from heatwalk.probing.extremes import Search
+from heatwalk.stats.errors import Weighing
 from heatwalk.support.arrays import Array
-from heatwalk.support.checks import points
-from heatwalk.work.machine import check_memory
-
-_BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
 
 
 class Request:
-    """Turns `x` and `t` into starts. Tallies have the shape (columns, starts).
+    """Turns a quantity and times into starts. Tallies have the shape (columns · width, starts).
 
-    Where the times share their walks there is a column for each time and a start for each point.
-    Otherwise there is one column, and a start for each time and point.
+    Where the times share their walks there is a column for each time and a start for each output.
+    Otherwise there is one column, and a start for each time and output.
     """
 
     def __init__(
         self, equation: Equation, x: object, t: object, rule: object, outside: str
     ) -> None:
-        self.equation, self.t = equation, check_times(t).copy()
-        geometry, boundary = equation.geometry, equation.boundary
-        many = math.prod(points(x, "x", equation.dim).shape[:-1])
-        check_memory(
-            many * (self.t.size * _BYTES_PER_RESULT + equation.dim * _BYTES_PER_COORDINATE),
-            f"results at {many:,} points and {self.t.size:,} times",
-            "use a coarser grid, or solve for a part of the points at a time",
-        )
+        self.t = check_times(t).copy()
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
         self.stepper = stepper_for(rule, equation, self.times)
         if np.isfinite(self.times).any() and equation.initial is None:
             raise ValueError(NEEDS_INITIAL)
-        given, self.inside, depth = check_points(geometry, x, outside)
-        self.x = given.copy()
-        # An h that changes with time would give each time its own weights.
-        shared = self.stepper.lands and len(self.times) > 1 and not boundary.is_timed("h")
-        flat = given.reshape(-1, equation.dim)[self.inside]
-        self.search = Search(geometry, flat, self.times, hard=boundary.bounces)
+        # A lag is a time, and the paper's rule and a sphere's have no use for another clock.
+        if (
+            np.isinf(self.times).all()
+            and self.stepper.lands
+            and self.stepper.lag in (None, math.inf)
+        ):
+            equation = equation.for_steady_state()
+            self.stepper = stepper_for(rule, equation, self.times)
+        self.equation, boundary = equation, equation.boundary
+        self.quantity = x if isinstance(x, Gradient | Average | HeatFlow) else None
+        self.asked = ask(equation, x, self.times, self.stepper, outside)
+        self.gauge, self.search = self.asked.gauge, self.asked.search
+        self.outputs = len(self.gauge.points)
         _check_faces(equation, self.search)
         self.scene, self.wall_steps = Scene(equation), None
         if len(self.times) and boundary.bounces:
             self.wall_steps = WallSteps(equation, self.search, self.times, self.stepper.wall_step)
             self.scene = Scene(equation, self.wall_steps.fences)
-        self.points, self.depth = flat, depth
-        self._lay_out(shared)
+        # An h that changes with time would give each time its own weights.
+        shared = self.stepper.lands and len(self.times) > 1 and not boundary.is_timed("h")
+        self._lay_out(shared and self.gauge.can_share(equation, self.times))
 
     def _lay_out(self, shared: bool) -> None:
         self.shared, self.columns = shared, len(self.times) if shared else 1
+        gauge = self.gauge
         self.starts = prepare(
-            self.scene, self.stepper, self.points, self.depth, self.times, shared=shared
+            self.scene, self.stepper, gauge.points, gauge.depth, self.times, shared, gauge.length
         )
         self.size = len(self.starts.t)
+        self.output_of_start = np.arange(self.size) % max(self.outputs, 1)
 
     @cached_property
     def unshared(self) -> "Request":
@@ -85,16 +86,37 @@ class Request:
         return min(detail, self.equation.transport_length)
 
     def time_of_each(self) -> Array:
-        """Return the time of each entry of a tally."""
+        """Return the time of each column of each start, of shape (columns, starts)."""
         wanted = self.times[:, None] if self.shared else self.starts.t
         return np.broadcast_to(wanted, (self.columns, self.size))
 
+    @property
+    def weighing(self) -> Weighing | None:
+        """What the error bars must know of a quantity."""
+        gauge, output = self.gauge, self.output_of_start
+        if self.quantity is None:
+            return None
+        by_start = gauge.gain[output], gauge.exact[output], gauge.error[output]
+        return Weighing(gauge.width, *by_start, gauge.order, gauge.is_temperature)
+
+    def as_tally(self, by_time: Array) -> Array:
+        """Return values (times, width · outputs) in the shape of a tally."""
+        by_time = np.reshape(by_time, (len(self.times), self.gauge.width, self.outputs))
+        rows = by_time if self.shared else by_time.swapaxes(0, 1)
+        return rows.reshape(self.columns * self.gauge.width, self.size)
+
     def arrange(self, tally: Array, outside: float) -> Array:
-        """Return a tally in the shape `t.shape + x.shape[:-1]`."""
-        tally = np.broadcast_to(tally, (self.columns, self.size))
-        whole = np.full((len(self.times), math.prod(self.x.shape[:-1])), outside, tally.dtype)
-        whole[:, self.inside] = tally.reshape(len(self.times), len(self.inside))
-        shaped: Array = whole[self.order].reshape(self.t.shape + self.x.shape[:-1])[()]
+        """Return a tally in the shape of the result."""
+        times, width, shape = len(self.times), self.gauge.width, self.asked.shape
+        tally = np.broadcast_to(tally, (self.columns * width, self.size))
+        if self.shared:
+            by_time = tally.reshape(times, width, self.outputs).transpose(0, 2, 1)
+        else:
+            by_time = tally.reshape(width, times, self.outputs).transpose(1, 2, 0)
+        whole = np.full((times, math.prod(shape), width), outside, tally.dtype)
+        whole[:, self.asked.inside] = by_time
+        components = (width,) if isinstance(self.quantity, Gradient) else ()
+        shaped: Array = whole[self.order].reshape(self.t.shape + shape + components)[()]
         return shaped
 
 

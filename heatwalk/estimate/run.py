@@ -12,9 +12,11 @@ import numpy as np
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.scene import Plan, WallStep
 from heatwalk.engine.scout import SCOUTS, Lifetime, scout
+from heatwalk.engine.wall_step import step_share
 from heatwalk.estimate import forecast
 from heatwalk.estimate.guidance import Guidance
 from heatwalk.estimate.jobs import Job, sweep, tally
+from heatwalk.estimate.offsets import Offset, offset_of
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.target import Target
 from heatwalk.stats import bias, controls
@@ -84,14 +86,16 @@ class Run:
         request = self.request = self.guidance.request if self.guidance else setup.request
         self.scene = self.guidance.scene if self.guidance else request.scene
         self.equation, self.relayed = request.equation, math.isfinite(method.lag)
+        self.gauge = request.gauge if request.quantity else None
+        self._offsets: dict[float, tuple[object, Offset]] = {}
         self.controls: dict[int, Control] = {}
         self.group = np.zeros(request.size, np.intp)
         lands = request.stepper.lands and (self.relayed or bool(np.isfinite(request.times).any()))
         self.chunk_size = most_walks(self.equation, request.columns if lands else 0)
         self.error_bars = ErrorBars(
-            self.equation, request.search, request.starts, request.time_of_each()
+            self.equation, request.search, request.starts, request.time_of_each(), request.weighing
         )
-        self.tallies = Tallies(request.columns, request.size)
+        self.tallies = Tallies(request.columns, request.gauge.width, request.size)
         self.life: Lifetime | None = None
 
     @property
@@ -129,11 +133,13 @@ class Run:
 
     def wall_step(self, goal: int) -> float:
         """Return the longest step that bounces, for a goal; infinite if none does."""
-        step = self._plan(self.worth(goal), self.method.stride).wall_step
+        step = self.plan(self.worth(goal), self.method.stride).wall_step
         return step.largest if step else math.inf
 
-    def _plan(self, worth: float, stride: float) -> Plan:
-        plan = self.request.plan(worth, stride)
+    def plan(self, worth: float, stride: float) -> Plan:
+        """Return how to walk for the error bar of so many plain walks."""
+        share = 2 ** math.floor(math.log2(step_share(worth))) * stride
+        plan = replace(self.request.plan(worth, stride), share=share)
         if self.guidance is None:
             return plan
         size, cell = self.equation.geometry.diagonal, self.guidance.sketch.space.grid.spacing
@@ -143,8 +149,9 @@ class Run:
     def scout(self, goal: int) -> None:
         """Find out how long walks last, with the wall step for `goal` walks."""
         request, worth = self.request, self.worth(goal)
-        starts = request.starts.take(np.unique(np.arange(SCOUTS) * request.size // SCOUTS))
-        plan = self._plan(worth, self.method.stride)
+        rows = np.unique(np.arange(SCOUTS) * request.size // SCOUTS)
+        starts = request.starts.take(rows)
+        plan = self.plan(worth, self.method.stride)
         self.scouted_for, even = worth, not (self.scene.fences.narrows or self.scene.fences.strong)
         if self.guidance and self.target.tolerant and plan.wall_step and even:
             # Here the first round is small whatever the walks cost, so a guess will do.
@@ -153,15 +160,29 @@ class Run:
                 self.life = Lifetime(steps, steps, math.inf)
                 return
         motion = Motion(self.scene, plan, np.random.SFC64(self.seed.spawn(1)[0]))
-        template = motion.begin(starts, starts.shell(request.stepper, self.equation, worth))
+        shell = starts.shell(request.stepper, self.equation, worth)
+        if self.gauge:
+            chunk = Chunk(rows, np.full(len(rows), SCOUTS // len(rows)), self.seed)
+            job = Job(chunk, starts, shell, self.group[rows], request.output_of_start[rows])
+            _, template = job.launch(motion, self.gauge, plan)
+        else:
+            template = motion.begin(starts, shell)
         self.life = scout(motion, template, self.progress.pulse)
 
     def jobs(self, counts: Array, goal: Array) -> Iterator[Job]:
         """Cut `counts` walks from each start into jobs, with shells fit for `goal` walks."""
         starts = self.request.starts
         shell = starts.shell(self.request.stepper, self.equation, self.worth(goal))
+        if self.request.gauge.order:  # A difference needs its own fine shell, whatever was given.
+            shell = np.minimum(shell, starts.default_shell(self.equation, self.worth(goal)))
         for chunk in self._chunks(counts, goal):
-            yield Job(chunk, starts.take(chunk.rows), shell[chunk.rows], self.group[chunk.rows])
+            yield Job(
+                chunk,
+                starts.take(chunk.rows),
+                shell[chunk.rows],
+                self.group[chunk.rows],
+                self.request.output_of_start[chunk.rows],
+            )
 
     def _chunks(self, counts: Array, goal: Array) -> Iterator[Chunk]:
         cost = self.walk_cost(self.lifetime(goal.max()).mean) if self.guidance else 0
@@ -173,11 +194,17 @@ class Run:
             return
         began, tallies = time.monotonic(), self.tallies
         worth, (stride, _, lag) = self.worth(goal[counts > 0].max()), self.method
-        plan = self._plan(worth, stride)
+        plan = self.plan(worth, stride)
         self._add(tallies.own, plan, counts, goal)
+        if self.gauge:
+            tallies.offset_error = self._offset(plan.share).error
         if plan.wall_step:
             tallies.wall_step = _longest_taken(plan.wall_step, lag)
-        longer = self._plan(worth, bias.LONGER * stride) if plan.wall_step else None
+        longer = (
+            self.plan(worth, bias.LONGER * stride)
+            if plan.wall_step or self.request.gauge.order
+            else None
+        )
         shorter = replace(plan, lag=bias.SHORTER_LAG * lag) if self.relayed else None
         self._compare(tallies.longer, longer, bias.SHARE_OF_WALKS, goal)
         self._compare(tallies.shorter, shorter, bias.SHARE_OF_WALKS, goal)
@@ -190,6 +217,13 @@ class Run:
                 self._compare(tallies.shorter, shorter, bias.SHARE_IF_UNCLEAR, goal)
         self.timer.record(self.cost(counts.sum(), goal.max()), time.monotonic() - began)
 
+    def _offset(self, share: float) -> Offset:
+        share = share if self.request.gauge.order else 0.0
+        if share not in self._offsets or self._offsets[share][0] is not self.controls:
+            offset = offset_of(self.request, share, self.guidance, self.controls, self.group)
+            self._offsets[share] = self.controls, offset
+        return self._offsets[share][1]
+
     def _compare(self, into: Tally, plan: Plan | None, share: float, goal: Array) -> None:
         """Bring the walks for a comparison up to a share of the run's own."""
         counts = np.maximum(np.ceil(share * self.walked).astype(np.int64) - into.moments.n, 0)
@@ -197,10 +231,12 @@ class Run:
             self._add(into, plan, counts, goal)
 
     def _add(self, into: Tally, plan: Plan, counts: Array, goal: Array) -> None:
-        shared = self.scene, plan, self.controls
+        shared = self.scene, self.gauge, plan, self.controls
         results = self.pool.map(tally, shared, self.jobs(counts, goal), self.progress.pulse)
         with closing(results):
             for job, (plain, corrected) in results:
+                if self.gauge:
+                    corrected.shift(self._offset(plan.share).value[:, job.chunk.rows])
                 into.moments.merge(job.chunk.rows, corrected)
                 if into is self.tallies.own:
                     self.tallies.plain.merge(job.chunk.rows, plain)

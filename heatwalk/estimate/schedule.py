@@ -23,6 +23,7 @@ _WITH_REMAINDER = 1.5  # A round grows by up to this, as a small remainder is no
 # Early rounds grow fast, as each costs a little; from so many walks on they double, to yield often.
 _EARLY_GROWTH, _GROWTH_WITH_CONTROLS, _MANY = 12, 4, 500_000
 _AIM_HIGH, _BLIND_GROWTH, _MOST_EXCESS = 1.08, 8, 1e6  # see `_needed`
+_FLOOR_LEAVES_ROOM = 0.9  # of the variance that is allowed
 _SHELL_COST, _TAIL_SLACK = 1.3, 1.1  # see `_affordable`
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # A call with no n and no tolerance gives each start this many walks if it can do so within the
@@ -163,6 +164,13 @@ def _needed(run: Run, target: Target) -> Array:
     errors = run.errors()
     excess, known = run.excess(errors), errors.known
     # Aiming a little high spares a round. Without a spread there is nothing to aim by.
+    # No number of walks lowers the floor. Where that alone is too high, the rest is brought to it.
+    with np.errstate(invalid="ignore"):
+        floor = (
+            np.minimum(excess, _MOST_EXCESS) * np.nan_to_num(errors.floor / errors.stderr)
+        ) ** 2
+    room = np.where(floor < _FLOOR_LEAVES_ROOM, 1 - floor, floor)
+    excess = np.sqrt(np.maximum(np.minimum(excess, _MOST_EXCESS) ** 2 - floor, 0) / room)
     square = np.minimum(excess, _MOST_EXCESS) ** 2
     with np.errstate(invalid="ignore"):
         rare = square * np.nan_to_num(errors.rare / errors.stderr) ** 2

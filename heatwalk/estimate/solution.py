@@ -2,14 +2,18 @@
 
 import html
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from heatwalk.estimate.arrival import Arrival, first_arrival
+from heatwalk.estimate.export import as_dataset, as_frame, label_of, title_of
+from heatwalk.geometry.contract import Geometry
+from heatwalk.physics.quantities import Quantity
 from heatwalk.stats.student import quantile
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import number
-from heatwalk.support.messages import show, with_error
+from heatwalk.support.messages import brief, warn, with_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +23,7 @@ _MOST_ROWS = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Estimates of u. The arrays have the shape `t.shape + x.shape[:-1]`.
+    """Estimates of u, in arrays of the shape `t.shape + x.shape[:-1]`, or of another quantity.
 
     Attributes
     ----------
@@ -35,7 +39,9 @@ class Solution:
     converged : bool
         Whether `atol` or `rtol` is met everywhere; true if neither was given.
     x, t : ndarray
-        The points and times, as asked for.
+        The points and times, as asked for. An average or a heat flow has no points.
+    quantity : Gradient, Average, HeatFlow or None
+        What was asked for, if it was not the temperature at points.
     """
 
     mean: Array
@@ -46,6 +52,12 @@ class Solution:
     converged: bool
     x: Array
     t: Array
+    quantity: Quantity | None = None
+    # For the outline of a map. It is left out of pickles, as a user's shape may not allow them.
+    geometry: Geometry | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"geometry": None}
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """Return the low and high ends of the confidence intervals, for a `level` in (0, 1)."""
@@ -54,25 +66,84 @@ class Solution:
         half = quantile(level, self.n) * self.stderr
         return self.mean - half, self.mean + half
 
+    def time_to(self, value: float) -> Arrival:
+        """Return when each curve first reaches a value, and the standard error of that time.
+
+        The curves are interpolated between the finite times of `t`, so ask for ten or more.
+
+        Returns
+        -------
+        time, stderr : ndarray, of the shape of the result at one time
+            Both are infinite, with a warning, where the value is not reached within the times.
+        """
+        value = number(value, "value")
+        t, first = np.unique(self.t.ravel(), return_index=True)
+        t, first = t[np.isfinite(t)], first[np.isfinite(t)]
+        if len(t) < 2:
+            raise ValueError(
+                f"time_to needs a solution at two or more finite times, got t={brief(self.t)}; "
+                "ask solve for some, such as np.linspace(0, 600, 21)"
+            )
+        mean, stderr = (a.reshape(self.t.size, -1)[first] for a in (self.mean, self.stderr))
+        time, error = first_arrival(t, mean, stderr, value)
+        if len(missed := np.flatnonzero(np.isinf(time))):
+            curve = mean[:, missed[0]]
+            warn(
+                f"{value:g} is not reached from t = {t[0]:g} to {t[-1]:g} by {len(missed):,} of "
+                f"{len(time):,} curves, so their time is given as inf; the first of them stays "
+                f"between {curve.min():.6g} and {curve.max():.6g}"
+            )
+        shape = self.mean.shape[self.t.ndim :]
+        return Arrival(time.reshape(shape)[()], error.reshape(shape)[()])
+
+    def __float__(self) -> float:
+        if self.mean.size != 1:
+            raise TypeError(
+                f"only one estimate is a float, but this has the shape {self.mean.shape}; use .mean"
+            )
+        return float(self.mean.item())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.mean, dtype) if copy else np.asarray(self.mean, dtype)
+
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with one row for each time and point, or name. It needs pandas."""
+        return as_frame(self)
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset of `mean`, `stderr` and the rest, with coordinates. It needs xarray."""
+        return as_dataset(self)
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a curve over times, a profile along a line of points, or a map over a grid."""
+        """Draw a curve over times, a profile along a line of points, or a map over a grid.
+
+        A map of gradients is drawn as arrows along the heat flux.
+        """
         from heatwalk.analysis.solutions import plot_solution
 
         return plot_solution(self, ax)
 
     def _table(self) -> tuple[str, list[list[str]]]:
-        x = self.x.reshape(-1, self.x.shape[-1])
+        each = self.mean.size // max(self.t.size, 1)
         half = quantile(0.95, self.n) * self.stderr
         mean, half, n, steps, known = map(
             np.ravel, (self.mean, half, self.n, self.mean_steps, self.spread_known)
         )
-        rows = [["t", "x", "u, 95% interval", "walks", "steps"]]
+        rows = [
+            [
+                "t",
+                "x" if self.x.size else "name",
+                f"{title_of(self.quantity).short}, 95% interval",
+                "walks",
+                "steps",
+            ]
+        ]
         edge = _MOST_ROWS // 2
         cut = mean.size > _MOST_ROWS
         for i in [*range(edge), *range(mean.size - edge, mean.size)] if cut else range(mean.size):
             note = "" if known[i] else " (spread unknown)"
             value = with_error(mean[i], half[i]) + note if n[i] else "outside"
-            place = [f"{self.t.flat[i // len(x)]:.6g}", show(x[i % len(x)])]
+            place = [f"{self.t.flat[i // each]:.6g}", label_of(self, i % each)]
             rows.append([*place, value, f"{n[i]:,}", f"{steps[i]:.1f}" if n[i] else ""])
         if cut:
             rows.insert(edge + 1, ["..."] * 5)

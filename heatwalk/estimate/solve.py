@@ -17,6 +17,7 @@ from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.strategy import Strategy
 from heatwalk.estimate.target import Target
 from heatwalk.physics.problem import Problem, equation_of
+from heatwalk.physics.quantities import Quantity
 from heatwalk.support.checks import flag
 from heatwalk.work.chunks import RngLike, root_seed
 from heatwalk.work.pool import Pool
@@ -25,7 +26,7 @@ from heatwalk.work.progress import Progress
 
 def solve(
     problem: Problem,
-    x: ArrayLike,
+    x: ArrayLike | Quantity,
     t: ArrayLike,
     *,
     n: float | None = None,
@@ -39,13 +40,13 @@ def solve(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Solution:
-    """Estimate the temperature at some points and times.
+    """Estimate the temperature at some points, or another quantity, at some times.
 
     Parameters
     ----------
     problem : Problem
-    x : array_like, shape (..., d)
-        Points inside the domain or on its wall.
+    x : array_like of shape (..., d), Gradient, Average or HeatFlow
+        Points inside the domain or on its wall, or another quantity than their temperature.
     t : float or array_like
         Times, in any order; `np.inf` is the steady state. They may share walks, and so a part
         of their noise.
@@ -72,7 +73,7 @@ def solve(
     Returns
     -------
     Solution
-        With arrays of the shape `t.shape + x.shape[:-1]`.
+        With arrays of the shape `t.shape + x.shape[:-1]`, or that of the quantity.
     """
     target = Target.of(n, atol, rtol, whole=True)
     estimates = _start(
@@ -83,7 +84,7 @@ def solve(
 
 def refine(
     problem: Problem,
-    x: ArrayLike,
+    x: ArrayLike | Quantity,
     t: ArrayLike,
     *,
     n: float | None = None,
@@ -110,7 +111,7 @@ def refine(
 
 def _start(
     problem: Problem,
-    x: ArrayLike,
+    x: ArrayLike | Quantity,
     t: ArrayLike,
     target: Target,
     rule: Rule | None,

@@ -73,8 +73,9 @@ class Strategy:
         """Choose the first method."""
         request, target = self.setup.request, self.setup.target
         wants_relay = request.stepper.lag not in (None, math.inf)
-        sure = wants_relay or len(request.points) >= _MAP
+        sure = wants_relay or request.outputs >= _MAP
         sure |= self.bounces and (target.tolerant or target.default)
+        sure |= request.gauge.order is not None  # Differences are too noisy without a guide.
         if self.bounces and self.may_guide and not sure:
             self.run.scout(scouting_goal(self.run))
             sure = remaining_cost(self.run) > sketch_cost(request.equation)
@@ -113,7 +114,7 @@ class Strategy:
     def _review(self, last: bool) -> Method | None:
         """Return a better way to walk, if the run so far shows one."""
         run = self.run
-        if self.bounces or run.relayed:
+        if self.bounces or run.relayed or run.request.gauge.order:
             errors = run.errors()
             if run.relayed and (better := self._mended_relay(errors)):
                 return better
@@ -137,6 +138,8 @@ class Strategy:
         return None
 
     def _guide_pays(self) -> bool:
+        if self.run.gauge and self.rival_effort is None:  # Its plain values are not weighed.
+            return True
         rival = self.run.effort(plain=True) if self.rival_effort is None else self.rival_effort
         return self.run.effort() <= _PAYS * rival
 

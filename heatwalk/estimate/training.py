@@ -43,7 +43,7 @@ def train(run: Run, size: int, goal: Array) -> None:
 def _groups(request: Request, goal: Array, storable: int) -> Array:
     """Return for each start the number of the fit that serves it."""
     few = request.size <= min(MOST_OWN_FITS, storable // _LEAST_TO_TRAIN)
-    if few and goal.min() >= _LEAST_TO_TRAIN:
+    if few and request.quantity is None and goal.min() >= _LEAST_TO_TRAIN:
         return np.arange(request.size)
     # Heat polynomials hold everywhere, so one fit can serve all points of one time.
     return np.unique(request.starts.t, return_inverse=True)[1]
@@ -64,7 +64,7 @@ def _pilot_counts(run: Run, size: int, room: Array) -> Array:
 
 
 def _walk_pilot(run: Run, counts: Array, goal: Array) -> Sample:
-    shared = run.request.scene, run.request.plan(goal.max())
+    shared = run.scene, run.gauge, run.plan(goal.max(), 1.0)
     results = run.pool.map(collect, shared, run.jobs(counts, goal), run.progress.pulse, local=True)
     with closing(results):
         batches = [sample for _, samples in results for sample in samples]
@@ -81,6 +81,8 @@ def _fit_group(run: Run, group: int, sample: Sample) -> None:
     )
     if control:
         run.controls[group] = control
+    if run.gauge:  # The pilot's walks were not weighed, so they serve only the fit.
+        return
     run.tallies.plain.add(sample.origin, sample.values, sample.steps)
     run.tallies.own.moments.add(sample.origin, corrected, sample.steps)
     run.progress.advance(len(sample.origin))

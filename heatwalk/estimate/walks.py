@@ -16,11 +16,11 @@ from heatwalk.engine.steppers import stepper_for
 from heatwalk.engine.vetting import check_points
 from heatwalk.estimate.jobs import Job
 from heatwalk.physics.problem import Problem, equation_of
-from heatwalk.shapes.domain import Domain
+from heatwalk.shapes.domain import Domain, geometry_of
 from heatwalk.support.arrays import Array
-from heatwalk.support.checks import count, flag, points
+from heatwalk.support.checks import count, flag, points, vector
+from heatwalk.support.machine import check_memory
 from heatwalk.work.chunks import RngLike, most_walks, root_seed, split
-from heatwalk.work.machine import check_memory
 from heatwalk.work.pool import Pool, Pulse
 from heatwalk.work.progress import Progress
 
@@ -58,6 +58,7 @@ class Walks:
         An index into `faces`, or -1 where no wall was hit.
     faces : tuple of str
     diffusivity : float
+    drift : ndarray or None
     """
 
     position: Array
@@ -72,6 +73,7 @@ class Walks:
     _trail: Array | None = field(default=None)
     # How far from the wall a walk that hit it may stand. `Problem.payoff` checks by it.
     slack: float = math.inf
+    drift: Array | None = None
 
     def __len__(self) -> int:
         return self.steps.size
@@ -107,6 +109,7 @@ def walk(
     n: float,
     rule: Rule | None = None,
     diffusivity: float = 1.0,
+    drift: ArrayLike | None = None,
     rng: RngLike = None,
     workers: int | None = None,
     paths: bool = False,
@@ -125,6 +128,8 @@ def walk(
         Walks for each point and time.
     diffusivity : float
         κ: each coordinate gains the variance 2κ per unit time. Standard Brownian motion has 0.5.
+    drift : array_like, shape (d,), optional
+        The particle's mean velocity, length per time. It is minus a problem's `velocity`.
     paths : bool
         Whether to record every step, for `Walks.path`.
     rule, rng, workers, progress
@@ -134,7 +139,8 @@ def walk(
     -------
     Walks
     """
-    equation = equation_of(Problem(domain, boundary=0, diffusivity=diffusivity))
+    velocity = None if drift is None else -vector(drift, "drift", geometry_of(domain).dim)
+    equation = equation_of(Problem(domain, boundary=0, diffusivity=diffusivity, velocity=velocity))
     n, times, dim = count(n, "n"), check_times(t), equation.dim
     scene, stepper = Scene(equation), stepper_for(rule, equation, times)
     shape = (*times.shape, *points(x, "x", dim).shape[:-1], n)
@@ -149,7 +155,7 @@ def walk(
     starts = prepare(scene, stepper, given.reshape(-1, dim), depth, times.ravel(), shared=False)
     shell = starts.shell(stepper, equation, n)
     chunks = split(np.full(len(shell), n), most_walks(equation, 1), root_seed(rng))
-    jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows) for c in chunks)
+    jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows, c.rows) for c in chunks)
 
     position, (time, elapsed) = np.empty((dim, total)), np.empty((2, total))
     steps, face = np.empty((2, total), np.int64)
@@ -175,6 +181,7 @@ def walk(
         faces=tuple(domain.faces),
         diffusivity=equation.diffusivity,
         _trail=np.concatenate(trails) if paths else None,
+        drift=None if velocity is None else -velocity,
         slack=0 if stepper.projects else _SHELLS_OF_SLACK * float(shell.max(initial=0)),
     )
 

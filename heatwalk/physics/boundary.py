@@ -7,7 +7,9 @@ import numpy as np
 from heatwalk.data.data import Data
 from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.walls import Condition, WallData, bind
+from heatwalk.probing.measure import area
 from heatwalk.support.arrays import Array, by_label, pick
+from heatwalk.support.messages import listing
 
 
 class Boundary:
@@ -21,15 +23,33 @@ class Boundary:
         An index into `conditions`.
     fixed : ndarray of bool, shape (faces,)
         Where the temperature is fixed.
+    keys : tuple of str
+        The name that each condition was given under.
+    area_error : float
+        The largest relative standard error of an area that a power is spread over.
     expected : tuple of str
         The faces that the user counts on, which must be found on the wall.
     """
 
     def __init__(self, given: Condition | Mapping[str, Condition], geometry: Geometry) -> None:
-        self.conditions, self.of_face = _assign(given, geometry)
+        by_key, self.of_face = _assign(given, geometry)
+        self.keys, self.area_error = tuple(by_key), 0.0
+        self.conditions = tuple(self._spread(key, by_key[key], geometry) for key in by_key)
         is_fixed = [condition.temperature is not None for condition in self.conditions]
         self.fixed = np.array(is_fixed)[self.of_face]
         self.expected = _expected_faces(given, geometry)
+
+    def _spread(self, key: str, condition: WallData, geometry: Geometry) -> WallData:
+        if not (condition.flux and condition.flux.is_total):
+            return condition
+        size = area(geometry, self.of_face == self.keys.index(key))
+        if size.value == 0:
+            raise ValueError(
+                f"boundary[{key!r}] is a Power, but that face was not found on the wall; "
+                "domain.plot() shows the faces, and a formula or a shape finds the tiniest"
+            )
+        self.area_error = max(self.area_error, size.error)
+        return condition._replace(flux=condition.flux.spread_over(size.value))
 
     @property
     def bounces(self) -> bool:
@@ -88,20 +108,21 @@ def _expected_faces(boundary: object, geometry: Geometry) -> tuple[str, ...]:
 
 def _assign(
     boundary: Condition | Mapping[str, Condition], geometry: Geometry
-) -> tuple[tuple[WallData, ...], Array]:
-    """Return the conditions in use, and for each face the index of its own."""
+) -> tuple[dict[str, WallData], Array]:
+    """Return the conditions in use by their keys, and for each face the index of its own."""
     faces = list(geometry.faces)
     if not isinstance(boundary, Mapping):
-        return (bind(boundary, "boundary", geometry.dim),), np.zeros(len(faces), np.intp)
-    listing = "the faces are " + ", ".join(map(repr, faces))
+        return {"*": bind(boundary, "boundary", geometry.dim)}, np.zeros(len(faces), np.intp)
+    known = f"the faces are {listing(faces)}"
     if unknown := [name for name in boundary if name != "*" and name not in faces]:
-        raise ValueError(f"boundary names the unknown face {unknown[0]!r}; {listing}")
+        raise ValueError(f"boundary names the unknown face {unknown[0]!r}; {known}")
     if (missing := [face for face in faces if face not in boundary]) and "*" not in boundary:
         raise ValueError(
-            f"boundary has no condition for {', '.join(map(repr, missing))}; {listing}, "
+            f"boundary has no condition for {listing(missing)}; {known}, "
             "and '*' stands for the rest"
         )
     walls = {name: bind(c, f"boundary[{name!r}]", geometry.dim) for name, c in boundary.items()}
     used = [name for name in walls if name != "*" or missing]
-    which = [used.index(face if face in walls else "*") for face in faces]
-    return tuple(walls[name] for name in used), np.array(which)
+    number = {name: i for i, name in enumerate(used)}
+    which = [number[face if face in walls else "*"] for face in faces]
+    return {name: walls[name] for name in used}, np.array(which)

@@ -1,7 +1,7 @@
 """The contract between a problem and the rest of the package."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Equation:
     source: Data | None
     velocity: Array | None
     decay: float
+    volume_error: float = 0.0  # relative, of a volume that a power is spread over
 
     @property
     def dim(self) -> int:
@@ -68,6 +69,20 @@ class Equation:
         speed = 0.0 if self.velocity is None else float(norm(self.velocity))
         steepness = max(speed / self.diffusivity, math.sqrt(self.decay / self.diffusivity))
         return 1 / steepness if steepness else math.inf
+
+    @property
+    def measure_error(self) -> float:
+        """The relative standard error of the data, from measured areas and volumes."""
+        return max(self.volume_error, self.boundary.area_error)
+
+    def for_steady_state(self) -> "Equation":
+        """Return an equation with the same steady state, in which heat diffuses at the rate 1.
+
+        The paths of its walks do not depend on k, so a seeded result varies smoothly with it.
+        """
+        if self.velocity is not None or self.decay:
+            return self
+        return replace(self, medium=Medium(self.medium.conductivity, self.medium.conductivity))
 
     def initial_at(self, x: Array) -> Array:
         """Return the (n,) initial values at (n, d) points."""

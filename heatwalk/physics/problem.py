@@ -11,7 +11,8 @@ from heatwalk.data.data import Data, DataLike
 from heatwalk.physics.boundary import Boundary
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.material import Material, Medium
-from heatwalk.physics.walls import Condition
+from heatwalk.physics.walls import Condition, Power, heating
+from heatwalk.probing.measure import volume
 from heatwalk.shapes.domain import Domain, geometry_of
 from heatwalk.support.arrays import Array, norm, pick
 from heatwalk.support.checks import number, vector
@@ -36,6 +37,8 @@ class _Stops(Protocol):
     def diffusivity(self) -> float: ...
     @property
     def slack(self) -> float: ...
+    @property
+    def drift(self) -> Array | None: ...
 
 
 class Problem(Frozen):
@@ -47,13 +50,13 @@ class Problem(Frozen):
     Parameters
     ----------
     domain : Domain
-    boundary : data, Insulated, Flux, Convection, or a dict of them
+    boundary : data, Insulated, Flux, Power, Convection, or a dict of them
         One condition, or one for each face name, with ``"*"`` for the rest. Plain data fixes
         the temperature.
     initial : data, optional
         u at t = 0; as a function, `initial(x)`. Not needed for the steady state.
-    source : data, optional
-        q, power per volume.
+    source : data or Power, optional
+        q, power per volume; or a total.
     diffusivity : float, optional
         Length² per time; it sets k = diffusivity and ρc = 1. The default is 1.
     material : Material, optional
@@ -77,7 +80,7 @@ class Problem(Frozen):
         *,
         boundary: Condition | Mapping[str, Condition],
         initial: DataLike | None = None,
-        source: DataLike | None = None,
+        source: DataLike | Power | None = None,
         diffusivity: float | None = None,
         material: Material | None = None,
         velocity: ArrayLike | None = None,
@@ -96,15 +99,19 @@ class Problem(Frozen):
                 f"got {brief(material)}"
             )
         drift = None if velocity is None else vector(velocity, "velocity", dim)
-        heating = None if source is None else Data(source, "source", dim)
+        q, volume_error = heating(source, "source", dim), 0.0
+        if q and q.is_total:
+            size = volume(geometry)
+            q, volume_error = q.spread_over(size.value), size.error
         equation = Equation(
             geometry,
             Medium.of(material),
             Boundary(boundary, geometry),
             initial=None if initial is None else Data(initial, "initial", dim, takes_time=False),
-            source=heating if heating and heating.constant != 0 else None,
+            source=q,
             velocity=drift if drift is not None and drift.any() else None,
             decay=number(decay, "decay", sign="non-negative"),
+            volume_error=volume_error,
         )
         freeze(
             self,
@@ -125,7 +132,7 @@ class Problem(Frozen):
         Parameters
         ----------
         walks : Walks
-            From `walk`, on this problem's domain and with its diffusivity.
+            From `walk`, on this problem's domain, with its diffusivity and minus its velocity.
 
         Returns
         -------
@@ -134,7 +141,9 @@ class Problem(Frozen):
         """
         if not hasattr(walks, "hit_wall"):
             raise TypeError(f"walks must be the Walks that walk() returns, got {brief(walks)}")
-        if extras := [extra for extra in self._equation.extras if extra != "decay"]:
+        if extras := [
+            extra for extra in self._equation.extras if extra not in ("decay", "a velocity")
+        ]:
             raise ValueError(
                 f"payoff cannot serve a problem with {' and '.join(extras)}: its value depends "
                 "on more than where and when a walk stopped; use solve"
@@ -144,6 +153,13 @@ class Problem(Frozen):
             raise ValueError(
                 f"walks has dimension {dim} and diffusivity {walks.diffusivity:g}, but the "
                 f"problem has {self.domain.dim} and {self.diffusivity:g}; give these to walk"
+            )
+        wanted = np.zeros(dim) if self.velocity is None else -self.velocity
+        given = np.zeros(dim) if walks.drift is None else walks.drift
+        if not np.allclose(given, wanted, atol=0):
+            raise ValueError(
+                f"payoff needs walks whose drift is minus the problem's velocity, but theirs is "
+                f"{show(given)}; give walk(..., drift={(wanted + 0).tolist()})"
             )
         x, hit = walks.position.reshape(-1, dim), walks.hit_wall.ravel()
         wall, inner = np.flatnonzero(hit), np.flatnonzero(~hit)

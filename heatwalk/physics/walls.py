@@ -4,7 +4,7 @@ Each is a small class that users hold, and a function that `bind`s it to the one
 of the package knows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import singledispatch
 from typing import Any, NamedTuple, TypeAlias
 
@@ -37,8 +37,24 @@ class Flux:
 
 
 @dataclass(frozen=True)
+class Power:
+    """A total power, spread evenly: over the faces that it is given for, or as a source.
+
+    Parameters
+    ----------
+    p : float, str, Table or callable
+        In SI, watts; per depth in two dimensions. It may depend on time, but not on place.
+    """
+
+    p: DataLike
+
+    def __post_init__(self) -> None:
+        heating(self, "Power", None)
+
+
+@dataclass(frozen=True)
 class Convection:
-    """A wall that takes in `h * (ambient - u)`, power per area.
+    """A wall that takes in `flux + h * (ambient - u)`, power per area.
 
     Parameters
     ----------
@@ -46,19 +62,19 @@ class Convection:
         The heat transfer coefficient, power per area and degree. Not negative.
     ambient : float, str or callable
         The temperature of the surroundings.
+    flux : float, str, callable or Power
+        What heats the wall at the same time, such as sunlight.
     """
 
     h: DataLike
     ambient: DataLike
+    flux: DataLike | Power = 0
 
     def __post_init__(self) -> None:
         bind(self, "Convection", None)
 
 
-Condition: TypeAlias = DataLike | Insulated | Flux | Convection
-
-
-_FORMS = "a number, a formula, a function f(t, x), Insulated(), Flux(q) or Convection(h, ambient)"
+Condition: TypeAlias = DataLike | Insulated | Flux | Power | Convection
 
 
 class WallData(NamedTuple):
@@ -78,6 +94,13 @@ class WallData(NamedTuple):
         return [data for data in self if data is not None]
 
 
+def _forms() -> str:
+    """Return in words all that a condition may be."""
+    known = [kind for kind in bind.registry if kind is not object]
+    calls = [f"{kind.__name__}({', '.join(each.name for each in fields(kind))})" for kind in known]
+    return ", ".join(["a number, a formula, a function f(t, x)", *calls[:-1]]) + f" or {calls[-1]}"
+
+
 @singledispatch
 def bind(condition: Any, name: str, dim: int | None) -> WallData:
     """Check a condition for a space of `dim` dimensions; messages call it `name`.
@@ -85,13 +108,13 @@ def bind(condition: Any, name: str, dim: int | None) -> WallData:
     Whatever is not registered below is taken for plain data, which fixes the temperature.
     """
     if isinstance(condition, type):
-        raise TypeError(f"{name} must be {_FORMS}; got the class {condition.__name__} itself")
+        raise TypeError(f"{name} must be {_forms()}; got the class {condition.__name__} itself")
     try:
         return WallData(temperature=Data(condition, name, dim))
     except TypeError:
         if callable(condition):
             raise
-        raise TypeError(f"{name} must be {_FORMS}; got {brief(condition)}") from None
+        raise TypeError(f"{name} must be {_forms()}; got {brief(condition)}") from None
 
 
 @bind.register
@@ -101,8 +124,12 @@ def _bind_insulated(condition: Insulated, name: str, dim: int | None) -> WallDat
 
 @bind.register
 def _bind_flux(condition: Flux, name: str, dim: int | None) -> WallData:
-    flux = Data(condition.q, f"{name} q", dim)
-    return WallData() if flux.constant == 0 else WallData(flux=flux)
+    return WallData(flux=heating(condition.q, f"{name} q", dim))
+
+
+@bind.register
+def _bind_power(condition: Power, name: str, dim: int | None) -> WallData:
+    return WallData(flux=heating(condition, name, dim))
 
 
 @bind.register
@@ -111,7 +138,25 @@ def _bind_convection(condition: Convection, name: str, dim: int | None) -> WallD
     ambient = Data(condition.ambient, f"{name} ambient", dim)
     if h.constant is not None and h.constant < 0:
         raise ValueError(f"{h.name} must not be negative, got {h.constant}")
-    return WallData() if h.constant == 0 else WallData(h=h, ambient=ambient)
+    flux = heating(condition.flux, f"{name} flux", dim)
+    return WallData(flux=flux) if h.constant == 0 else WallData(None, flux, h, ambient)
+
+
+def heating(given: DataLike | Power | None, name: str, dim: int | None) -> Data | None:
+    """Check a flux or a source, which may be a total. Return None if there is none."""
+    if given is None:
+        return None
+    if not isinstance(given, Power):
+        data = Data(given, name, dim)
+    else:
+        data = Data(given.p, f"{name} p", dim)
+        if data.placed:
+            raise ValueError(
+                f"{data.name} must be a number or depend on time alone, as '20*(t < 60)' or a "
+                f"function of t does; got {brief(given.p)}. What varies in space is a Flux"
+            )
+        data.is_total = True
+    return None if data.constant == 0 else data
 
 
 def non_negative(h: Array, x: Array, name: str) -> Array:

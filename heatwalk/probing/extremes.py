@@ -92,11 +92,11 @@ class Search:
         """Return at once numbers that the data lies between; infinite ones for a function."""
         if data.constant is not None:
             return data.constant, data.constant
-        if data.formula is None:
+        if not data.has_bounds:
             return -math.inf, math.inf
         lo, hi = self.geometry.box
         time = Interval(np.zeros(1), np.array(self.lasts[-1:]))
-        low, high = data.formula.bounds(lo[None], hi[None], time)
+        low, high = data.bounds(lo[None], hi[None], time)
         return float(low[0]), float(high[0])
 
     def extent(self, data: Data, faces: Array | None, last: float | None = None) -> Extent | None:
@@ -134,7 +134,7 @@ class Search:
 
     def _search(self, data: Data, place: _Place) -> Extent | None:
         rng = np.random.default_rng(0)
-        n = _MANY_SAMPLES if self.hard and data.formula is None else _FEW_SAMPLES
+        n = _MANY_SAMPLES if self.hard and not data.has_bounds else _FEW_SAMPLES
         if place.faces is None:
             even, x = self._body(n if self.geometry.cost < COSTLY else min(n, _COSTLY_SAMPLES))
         else:
@@ -154,7 +154,7 @@ class Search:
         for sign in (-1, 1):
             best = int(np.nanargmax(sign * values))
             top = float(sign * values[best])
-            if data.formula:
+            if data.has_bounds:
                 spread = float(np.nanmax(values) - np.nanmin(values))
                 top = self._halve(data, place, sign, top, spread)
             elif self.hard:
@@ -202,7 +202,6 @@ class Search:
 
     def _halve(self, data: Data, place: _Place, sign: int, top: float, spread: float) -> float:
         """Return the most that was found of sign × a formula, starting from `top`."""
-        assert data.formula
         lo, hi = self.geometry.box
         dim, rng, first = self.geometry.dim, np.random.default_rng(0), top
         # The last coordinate is the time.
@@ -212,7 +211,7 @@ class Search:
         for halvings, some in _turns(axes):
             low, high = center - half, center + half
             time = Interval(low[:, -1], high[:, -1])
-            ends = data.formula.bounds(low[:, :-1], high[:, :-1], time)
+            ends = data.bounds(low[:, :-1], high[:, :-1], time)
             hope = ends.high if sign > 0 else -ends.low
             worth = hope > top + _GOOD_ENOUGH * (spread + top - first) + _ROUNDOFF * abs(top)
             worth &= (hope < math.inf) | (halvings < _HALVINGS_AT_A_POLE)

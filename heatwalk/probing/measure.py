@@ -7,7 +7,7 @@ sums over the points have no bias, and a few independent replicas tell their err
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ import numpy as np
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.lines import area_shares, pierce
 from heatwalk.probing.cover import face_levels
-from heatwalk.support.arrays import Array, evenly_spread, pick, ranges
+from heatwalk.support.arrays import TINY, Array, evenly_spread, pick, ranges
 
 REPLICAS = 8
 # These govern only the noise of a sum.
@@ -24,6 +24,9 @@ _THRIFT = 5  # Fewer cubes than for a cover will do, as the lines resolve the ri
 _ELSEWHERE = 0.2  # The cubes that seem to hold none of the face share at most so many of the lines.
 _BESIDE = 1.5  # sides, between the centres of cubes that touch
 _MOST_MARKS = 2000
+_PER_CHORD = 4  # points on each stretch of a line within a body
+# An area or a volume gets ever more lines until it has this relative standard error.
+_PRECISION, _FIRST_LINES, _MORE_LINES, _MOST_LINES = 2e-4, 32_000, 4, 2_048_000
 
 
 class Quadrature(NamedTuple):
@@ -53,6 +56,36 @@ class Quadrature(NamedTuple):
     def total(self) -> float:
         """The area, or the volume."""
         return float(self.weight.sum())
+
+
+class Size(NamedTuple):
+    """An area or a volume."""
+
+    value: float
+    error: float  # its standard error, as a share of it
+
+
+def area(geometry: Geometry, faces: Array, marks: Array | None = None) -> Size:
+    """Return the area of the faces under a mask; `marks` are as for `on_faces`."""
+    sample = partial(on_faces, geometry, faces, marks=marks)
+    return geometry.remember(("area", faces.tobytes(), marks is None), partial(_settle, sample))
+
+
+def volume(geometry: Geometry) -> Size:
+    """Return the volume of a shape."""
+    return geometry.remember("volume", partial(_settle, partial(in_body, geometry)))
+
+
+def _settle(sample: Callable[[int], Quadrature]) -> Size:
+    lines = _FIRST_LINES
+    while True:
+        replicas = sample(lines).by_replica()
+        size = Size(
+            float(replicas.mean()), float(standard_error(replicas) / (replicas.mean() + TINY))
+        )
+        if size.error <= _PRECISION or lines >= _MOST_LINES:
+            return size
+        lines *= _MORE_LINES
 
 
 def standard_error(by_replica: Array) -> Array:
@@ -105,8 +138,8 @@ def on_faces(
         cube, start = _line_starts(cubes.corner, cubes.side[:, None], counts, axis, rng)
         hits = pierce(geometry, start, axis, cubes.side[cube])
         per_line = section / np.where(wanted < 1, wanted, np.maximum(counts, 1))
-        area = area_shares(hits, axis) * per_line[cube[hits.line]] / REPLICAS
-        found = Quadrature(hits.point, hits.normal, hits.face, area, np.full(len(area), replica))
+        areas = area_shares(hits, axis) * per_line[cube[hits.line]] / REPLICAS
+        found = Quadrature(hits.point, hits.normal, hits.face, areas, np.full(len(areas), replica))
         parts.append(found.take(np.flatnonzero(faces[hits.face])))
     return Quadrature.join(parts)
 
@@ -123,7 +156,7 @@ def _line_starts(
 
 
 def in_body(geometry: Geometry, lines: int) -> Quadrature:
-    """Return points within a shape: one, at random, on each stretch of so many lines inside it."""
+    """Return points within a shape: a few on each stretch inside it, of so many lines."""
     lo, hi = geometry.box
     lo, hi = lo - geometry.tolerance, hi + geometry.tolerance
     count = np.array([lines // (REPLICAS * geometry.dim) + 1])
@@ -132,9 +165,10 @@ def in_body(geometry: Geometry, lines: int) -> Quadrature:
         _, start = _line_starts(lo[None], (hi - lo)[None], count, axis, rng)
         hits = pierce(geometry, start, axis, (hi - lo)[axis])
         enters = np.flatnonzero(~hits.leaves[:-1] & hits.leaves[1:] & (np.diff(hits.line) == 0))
-        length = hits.point[enters + 1, axis] - hits.point[enters, axis]
+        enters, piece = np.repeat(enters, _PER_CHORD), np.arange(_PER_CHORD * len(enters))
+        length = (hits.point[enters + 1, axis] - hits.point[enters, axis]) / _PER_CHORD
         point = pick(hits.point, enters)
-        point[:, axis] += length * rng.random(len(length))
+        point[:, axis] += length * (piece % _PER_CHORD + rng.random(len(length)))
         per_line = np.prod(np.delete(hi - lo, axis)) / (count[0] * REPLICAS * geometry.dim)
         replicas = np.full(len(length), replica)
         parts.append(Quadrature(point, 0 * point, 0 * replicas, length * per_line, replicas))

@@ -17,10 +17,11 @@ from heatwalk.data.data import Data
 from heatwalk.geometry.by_distance import nearest_by_distance
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.given import Given
+from heatwalk.probing import measure
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import corners, count, finite, number, points, vector
 from heatwalk.support.frozen import Frozen, freeze, without_caches
-from heatwalk.support.messages import brief, show, warn
+from heatwalk.support.messages import brief, listing, show, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -160,6 +161,23 @@ class Domain(ABC):
         if not is_found(base, marker) and not callable(where):
             warn(f"tag {name!r}: no wall point was found where {brief(where)}; check its units")
         return Shape(Tagged(base, name, marker))
+
+    def volume(self) -> float:
+        """Return the volume; in two dimensions, the area of the region.
+
+        It is measured along lines, to 0.1% or better in up to three dimensions.
+        """
+        return measure.volume(geometry_of(self)).value
+
+    def area(self, face: str | None = None) -> float:
+        """Return the area of one face, or of the whole wall; in two dimensions, its length.
+
+        It is measured along lines, to 0.1% or better in up to three dimensions.
+        """
+        if face is not None and face not in self.faces:
+            raise ValueError(f"face must be one of {listing(self.faces)}, got {brief(face)}")
+        mask = np.array([face in (None, each) for each in self.faces])
+        return measure.area(geometry_of(self), mask).value
 
     def plot(self, ax: "Axes | None" = None, *, resolution: int = 400, **at: float) -> "Axes":
         """Draw the shape, or a slice of it, with its faces coloured and named.

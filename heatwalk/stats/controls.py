@@ -4,14 +4,16 @@ Coefficients and degrees are always chosen on other walks than those they correc
 no bias.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from heatwalk.engine.outcome import Outcome
+from heatwalk.physics.equation import Equation
 from heatwalk.stats.polynomials import basis_size, evaluate, heat_polynomials
-from heatwalk.support.arrays import TINY, Array, run_lengths, run_starts
+from heatwalk.support.arrays import TINY, Array, run_lengths, run_starts, runs
 
 # All numbers here govern only speed: any polynomial leaves the mean as it is.
 FOLDS = 4
@@ -36,7 +38,7 @@ class Sample(NamedTuple):
     s: Array  # (times, n): diffusivity × elapsed time
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Sample":
+    def of(cls, outcome: Outcome, values: Array) -> "Sample":
         """Read a batch of walks."""
         equation = outcome.motion.equation
         # Read where the data is read, the polynomials also cancel most of the shell's bias.
@@ -44,7 +46,7 @@ class Sample(NamedTuple):
         if equation.velocity is not None:
             x += equation.velocity[:, None, None] * elapsed
         s = equation.diffusivity * elapsed
-        return cls(outcome.origin, outcome.steps, outcome.values(), x, s)
+        return cls(outcome.origin, outcome.steps, values, x, s)
 
     def take(self, index: slice) -> "Sample":
         """Return some of the walks."""
@@ -75,6 +77,30 @@ class Control:
         expected = np.repeat(expected, run_lengths(first, len(sample.origin)), axis=1)
         corrected: Array = sample.values - (self(sample.x, sample.s) - expected)
         return corrected
+
+
+class Polynomials:
+    """The controls of some walks that each have a start of their own; `group` picks each one's."""
+
+    def __init__(
+        self, equation: Equation, controls: Mapping[int, Control], group: Array, columns: int
+    ) -> None:
+        self.equation, self.controls, self.group, self.columns = equation, controls, group, columns
+
+    def __call__(self, x: Array, s: Array, walks: Array) -> Array:
+        """Return the values for some of the walks, at x and s as a `Sample` has them."""
+        values = np.zeros(s.shape)
+        for group, part in runs(self.group[walks]):
+            if group in self.controls:
+                values[:, part] = self.controls[group](x[..., part], s[:, part])
+        return values
+
+    def baseline(self, x: Array, delay: Array, walks: Array) -> Array:
+        """Return the (columns, n) values for walks that are at (n, d) points after a delay."""
+        if self.equation.velocity is not None:
+            x = x + np.outer(delay, self.equation.velocity)
+        s = np.tile(self.equation.diffusivity * delay, (self.columns, 1))
+        return self(np.repeat(x.T[:, None], self.columns, axis=1), s, walks)
 
 
 def cost(terms: Array | int) -> Array:

@@ -16,7 +16,7 @@ from heatwalk.sketch.relay import Correction, Sweep
 from heatwalk.stats.bias import FIRST_ORDER, LAG_ORDER, SECOND_ORDER, Bias, Estimate, measure_bias
 from heatwalk.stats.controls import Control
 from heatwalk.stats.moments import ROUNDOFF_SPACINGS, Moments
-from heatwalk.stats.spread import is_uniform, misfit, value_range
+from heatwalk.stats.spread import is_uniform, levels, misfit, value_range
 from heatwalk.stats.unseen import Unseen
 from heatwalk.support.arrays import TINY, Array
 
@@ -44,22 +44,37 @@ class Tally:
 
 
 class Tallies:
-    """The sums of a run, each of the shape (columns, starts).
+    """The sums of a run, each of the shape (columns · width, starts).
 
     Attributes
     ----------
     own, longer, shorter : Tally
         Of its own walks, and of those for comparison: with a longer wall step, or a shorter lag.
     plain : Moments
-        Of its own walks without their control variates.
+        Of the bare values of its own walks, of shape (columns, starts).
+    offset_error : ndarray
+        Of the part of a quantity that takes no walk.
     wall_step : float
         The longest step of its own walks that bounces; zero if none does.
     """
 
-    def __init__(self, columns: int, starts: int) -> None:
-        self.own, self.longer, self.shorter = (Tally(Moments(columns, starts)) for _ in range(3))
+    def __init__(self, columns: int, width: int, starts: int) -> None:
+        shape = columns * width, starts
+        self.own, self.longer, self.shorter = (Tally(Moments(*shape)) for _ in range(3))
+        self.offset_error = np.zeros(shape)
         self.plain = Moments(columns, starts)
         self.wall_step = 0.0
+
+
+class Weighing(NamedTuple):
+    """How a quantity weighs its walks; see `Gauge`. The arrays have the shape (starts,)."""
+
+    width: int
+    gain: Array
+    exact: Array
+    error: Array
+    order: float | None
+    is_temperature: bool
 
 
 class Outline(NamedTuple):
@@ -76,6 +91,7 @@ class Errors(NamedTuple):
     stderr: Array  # all told
     noise: Array  # that part of it which more walks would remove
     rare: Array  # that part of the noise which allows for rare events, and falls as 1/n
+    floor: Array  # that part of `stderr` which comes from measured areas, and never falls
     known: Array  # where the walks themselves vouch for their spread
     bias: Bias  # of the wall step
     leftover: Bias  # of the relay
@@ -90,11 +106,28 @@ class ErrorBars:
         Which entries have no noise: at t = 0, on a fixed wall, or with uniform data.
     """
 
-    def __init__(self, equation: Equation, search: Search, starts: Starts, times: Array) -> None:
-        self.equation, self.times = equation, times
-        self.unseen = Unseen(equation, search, times, starts.depth)
-        self.exact = (times == 0) | on_fixed_wall(equation, starts) | is_uniform(equation, times)
+    def __init__(
+        self,
+        equation: Equation,
+        search: Search,
+        starts: Starts,
+        times: Array,
+        weighing: Weighing | None,
+    ) -> None:
+        self.equation, self.times, self.weighing = equation, times, weighing
+        self.unseen = Unseen(equation, search, times, starts.depth * (weighing is None))
+        self._quiet = is_uniform(equation, times)
+        if weighing is None:
+            self._quiet = self._quiet | (times == 0) | on_fixed_wall(equation, starts)
+        else:
+            level = equation.initial is not None and equation.initial.constant is not None
+            self._quiet = self._quiet | ((times == 0) & level) | weighing.exact
+        self.exact = self._widen(self._quiet)
         self._misfits: dict[int, tuple[Control, Array]] = {}
+
+    def _widen(self, by_column: Array) -> Array:
+        """Return an array (columns, starts) in the shape of a tally."""
+        return np.repeat(by_column, self.weighing.width if self.weighing else 1, axis=0)
 
     def __call__(
         self,
@@ -111,21 +144,43 @@ class ErrorBars:
             noise = np.hypot(noise, self._noise_of_sweep(tallies, outline))
             leftover = _leftover(tallies, own._replace(stderr=noise), outline)
         bias = measure_bias(own._replace(stderr=noise), tallies.longer.estimate(), self._order)
-        stderr = np.where(self.exact, 0, np.hypot(noise, np.hypot(bias.size, leftover.size)))
         mean = np.where(self.exact, tallies.own.moments.mean, own.mean)
+        floor = self._floor(tallies, mean, outline)
+        stderr = np.where(self.exact, 0, np.hypot(noise, np.hypot(bias.size, leftover.size)))
+        stderr = np.hypot(stderr, floor)
         noise = np.where(self.exact, 0, noise)
         with np.errstate(invalid="ignore"):
             rare = np.sqrt(np.fmax(noise**2 - own.stderr**2, 0))
-        return Errors(mean, stderr, noise, rare, known, bias, leftover)
+        return Errors(mean, stderr, noise, rare, floor, known, bias, leftover)
+
+    def _floor(self, tallies: Tallies, mean: Array, outline: Outline | None) -> Array:
+        """Return the error that comes from measuring areas and volumes."""
+        weighing, by_data = self.weighing, self.equation.measure_error
+        if weighing and not weighing.is_temperature:
+            return np.asarray(
+                np.hypot(tallies.offset_error, np.hypot(by_data, weighing.error) * mean)
+            )
+        share = by_data * ~self.exact
+        if weighing and outline is None:  # With a sketch, the offset's error tells this.
+            share = np.hypot(share, weighing.error * ~self.exact)
+        if not share.any():
+            return tallies.offset_error
+        scale = outline.scale if outline else self._rise(mean)
+        return np.asarray(np.hypot(tallies.offset_error, share * scale))
+
+    def _rise(self, mean: Array) -> Array:
+        """Return how far the means are from the furthest of the levels in the data."""
+        low, high = levels(self.equation, np.unique(self.times))
+        return np.asarray(np.fmax(np.fmax(high - mean, mean - low), 0))
 
     def _noise_of_sweep(self, tallies: Tallies, outline: Outline) -> Array:
         """Return the noise of a relay's correction, with the allowance for rare events."""
         sweep, correction = tallies.own.sweep, tallies.own.correction
         assert sweep and correction
-        mean = tallies.own.moments.mean
+        mean = tallies.plain.mean
         seen = np.full(mean.shape, sweep.furthest)
         hidden = self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool))
-        reach = np.maximum(hidden, max(sweep.largest, outline.unseen_link))
+        reach = np.maximum(self._widen(hidden), max(sweep.largest, outline.unseen_link))
         return np.asarray(np.hypot(correction.stderr, _RULE_OF_THREE * reach * correction.leverage))
 
     def _noise_of_walks(
@@ -133,18 +188,20 @@ class ErrorBars:
     ) -> tuple[Array, Array]:
         """Return the noise with the allowances for rare events, and where the spread is known."""
         own, plain = tallies.own.moments, tallies.plain
-        known, stderr = plain.spread_known() | self.exact, own.stderr()
+        known, stderr = plain.spread_known() | self._quiet, own.stderr()
         rarity = _RULE_OF_THREE / np.maximum(own.n, 1)
-        seen = np.where(self.exact, np.inf, plain.furthest())
+        seen = np.where(self._quiet, np.inf, plain.furthest())
         controlled = np.isin(group, list(controls)) | guided
         hidden = self.unseen.gain(plain.mean, seen, tallies.wall_step, controlled)
+        gain = self.weighing.gain if self.weighing else 1.0
         if not known.all():
             # Added to the noise, this comes close to Poisson's bound for a handful of hits.
             reach = np.maximum(np.maximum(self._range, hidden), plain.furthest())
-            stderr = stderr + ~known * rarity * reach
-        if guided:  # What a guide leaves has long tails, of which the walks have seen only some.
+            stderr = stderr + self._widen(~known * rarity * reach * gain)
+        # What a guide leaves has long tails, of which the walks have seen only some.
+        if guided or self.weighing:
             stderr = np.hypot(stderr, own.furthest() * rarity)
-        for number, control in controls.items():
+        for number, control in controls.items() if self.weighing is None else ():
             served = group == number
             # So has what a fit leaves.
             reach = own.furthest()[:, served]
@@ -155,8 +212,8 @@ class ErrorBars:
                 reach = np.maximum(reach, perfect * misfit[:, None])
             roundoff = ROUNDOFF_SPACINGS * np.spacing(np.abs(own.mean[:, served]))
             stderr[:, served] = np.hypot(stderr[:, served], reach * rarity[served] + roundoff)
-        allowance = known * hidden * rarity
-        known &= ~(allowance > _DWARFS * stderr)
+        allowance = self._widen(known * hidden * rarity * gain)
+        known = self._widen(known) & ~(allowance > _DWARFS * stderr)
         return np.where(self.exact, 0, np.hypot(stderr, allowance)), known
 
     @cached_property
@@ -175,7 +232,8 @@ class ErrorBars:
         source, boundary = self.equation.source, self.equation.boundary
         skin = source is not None and source.placed and boundary.cools
         inward = boundary.bounces and survey(self.equation.geometry).narrows is not None
-        return FIRST_ORDER if skin or inward else SECOND_ORDER
+        order = FIRST_ORDER if skin or inward else SECOND_ORDER
+        return min(order, (self.weighing and self.weighing.order) or order)
 
 
 def _leftover(tallies: Tallies, own: Estimate, outline: Outline) -> Bias:

@@ -51,6 +51,10 @@ class Moments:
         self.n[index] += other.n
         self.steps[index] += other.steps
 
+    def shift(self, offset: Array) -> None:
+        """Add the same to all values of each column and start."""
+        self.mean, self.low, self.high = self.mean + offset, self.low + offset, self.high + offset
+
     def stderr(self) -> Array:
         """Return the standard errors; infinite below two walks."""
         pairs = self.n * (self.n - 1.0)

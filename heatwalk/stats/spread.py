@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from heatwalk.data.data import Data
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.sampling import box_points, wall_points, witness
 from heatwalk.physics.equation import Equation
@@ -66,22 +67,30 @@ def misfit(equation: Equation, times: Array, control: Control) -> Array:
     return np.asarray(np.ptp(values, axis=1))
 
 
+def levels(equation: Equation, times: Array) -> tuple[float, float]:
+    """Return the lowest and the highest temperature among samples of the data; NaN with none."""
+    inside, wall = _probes(equation.geometry, _RANGE_SAMPLES)
+    found = [np.zeros(1 if equation.decay else 0)]
+    if np.isfinite(times[0]):
+        found.append(equation.initial_at(inside))
+    for condition, index in equation.boundary.with_points(wall.face):
+        t, x = _instants(times)[:, None] * np.ones(len(index)), pick(wall.point, index)
+        found += [data(t, x).ravel() for data in (condition.temperature, condition.ambient) if data]
+    values = np.concatenate(found)
+    return (float(values.min()), float(values.max())) if len(values) else (math.nan, math.nan)
+
+
 def value_range(equation: Equation, times: Array) -> float:
     """Return roughly how far apart the values of two walks can be, from samples of the data."""
-    geometry, medium = equation.geometry, equation.medium
-    inside, wall = _probes(geometry, _RANGE_SAMPLES)
+    inside, wall = _probes(equation.geometry, _RANGE_SAMPLES)
     sampled = _instants(times)[:, None]
-    depth = min(math.sqrt(equation.diffusivity * times[-1]), geometry.diagonal)
-    levels, rise = [np.zeros(1 if equation.decay else 0)], 0.0
-    if np.isfinite(times[0]):
-        levels.append(equation.initial_at(inside))
-    if equation.source:
-        q = equation.source(sampled * np.ones(len(inside)), inside)
-        rise += float(np.abs(q).max(initial=0)) * depth**2 / medium.conductivity
+    depth = min(math.sqrt(equation.diffusivity * times[-1]), equation.geometry.diagonal)
+
+    def largest(data: Data | None, x: Array) -> float:
+        return float(np.abs(data(sampled * np.ones(len(x)), x)).max(initial=0)) if data else 0.0
+
+    flux = depth * largest(equation.source, inside)
     for condition, index in equation.boundary.with_points(wall.face):
-        t, x = sampled * np.ones(len(index)), pick(wall.point, index)
-        levels += [d(t, x).ravel() for d in (condition.temperature, condition.ambient) if d]
-        if condition.flux:
-            rise += float(np.abs(condition.flux(t, x)).max(initial=0)) * depth / medium.conductivity
-    values = np.concatenate(levels)
-    return rise + (float(np.ptp(values)) if len(values) else 0.0)
+        flux += largest(condition.flux, pick(wall.point, index))
+    low, high = levels(equation, times)
+    return flux * depth / equation.medium.conductivity + float(np.nan_to_num(high - low))

@@ -1,5 +1,6 @@
 """Checks of arguments. Each error names the argument, what came, and what would do."""
 
+import datetime
 import math
 import numbers
 from typing import Any
@@ -10,8 +11,25 @@ from heatwalk.support.arrays import Array, read_only
 from heatwalk.support.messages import brief, show
 
 
+def refuse_units(value: object, name: str) -> None:
+    """Refuse a value that carries a unit, as from pint, astropy or NumPy's spans of time."""
+    first = value
+    while isinstance(first, list | tuple) and len(first):
+        first = first[0]
+    unit = getattr(first, "units", getattr(first, "unit", None))
+    is_number = any(hasattr(first, part) for part in ("magnitude", "to_value"))
+    kind = getattr(getattr(first, "dtype", None), "kind", None)
+    if (unit is not None and is_number) or kind == "m" or isinstance(first, datetime.timedelta):
+        raise TypeError(
+            f"{name} must be a plain number, as heatwalk converts no units; got {brief(value)}. "
+            "Give its value in the units of the rest, as by q.to('s').magnitude or "
+            "span.total_seconds()"
+        )
+
+
 def number(value: object, name: str, *, sign: str = "") -> float:
     """Return a finite float; `sign` is "", "positive" or "non-negative"."""
+    refuse_units(value, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     wanted = f"a finite {sign} number".replace("  ", " ")
@@ -40,6 +58,7 @@ def flag(value: object, name: str) -> bool:
 
 def floats(value: object, name: str) -> Array:
     """Return a float64 array, without a copy where there is no need."""
+    refuse_units(value, name)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "iuf" or (array.dtype.kind == "O" and None not in array):

@@ -3,6 +3,7 @@
 import inspect
 import math
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,12 @@ def brief(value: object) -> str:
         value = value.tolist()
     text = repr(value)
     return text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 3] + "..."
+
+
+def listing(names: Iterable[str]) -> str:
+    """Return names in quotes, or the first of very many."""
+    quoted = [repr(name) for name in names]
+    return ", ".join(quoted[:_MOST_ELEMENTS] + ["..."] * (len(quoted) > _MOST_ELEMENTS))
 
 
 def show(point: ArrayLike) -> str:

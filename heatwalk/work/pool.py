@@ -8,8 +8,8 @@ from itertools import chain, islice
 from typing import Any, TypeAlias, TypeVar
 
 from heatwalk.support.checks import count
+from heatwalk.support.machine import usable_cores
 from heatwalk.support.messages import brief
-from heatwalk.work.machine import usable_cores
 from heatwalk.work.remote import Missing, Parcel, call
 
 Pulse: TypeAlias = Callable[[], None]

@@ -1,0 +1,49 @@
+"""The part of a quantity that takes no walk: its data, and its sum of a baseline."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk.estimate.guidance import Guidance
+from heatwalk.estimate.request import Request
+from heatwalk.probing.measure import REPLICAS, standard_error
+from heatwalk.stats.controls import Control
+from heatwalk.support.arrays import Array
+
+
+class Offset(NamedTuple):
+    """In the shape of a tally."""
+
+    value: Array
+    error: Array  # from the points that stand for a face or a body
+
+
+def offset_of(
+    request: Request,
+    share: float,
+    guidance: Guidance | None,
+    controls: Mapping[int, Control],
+    group: Array,
+) -> Offset:
+    """Return what is to be added to the contributions of a request's walks."""
+    gauge, equation = request.gauge, request.equation
+    sums = np.zeros((len(request.times), gauge.width * request.outputs, REPLICAS))
+    for k, t in enumerate(request.times):
+        sums[k, : request.outputs] = gauge.known(equation, t)
+        if not gauge.adds_baseline:
+            continue
+        if guidance:
+            sums[k] += guidance.by_replica(t, share)
+        elif control := controls.get(group[0 if request.shared else k * request.outputs]):
+            stencil = gauge.stencil(equation, t, share)
+            column = control.coefficients[:, [k if request.shared else 0]]
+            x = stencil.point.T[:, None]
+            values = replace(control, coefficients=column)(x, np.zeros(x.shape[1:]))[0]
+            place = stencil.row * REPLICAS + stencil.replica
+            totals = np.bincount(place, stencil.weight * values, sums[k].size)
+            sums[k] += REPLICAS * totals.reshape(sums[k].shape)
+    # Without a baseline, the data's part alone holds a level that the walks take away again.
+    error = standard_error(sums) * bool(guidance or controls or gauge.exact.all())
+    return Offset(request.as_tally(sums.mean(axis=-1)), request.as_tally(error))

@@ -1,0 +1,1 @@
+"""Gauges: each says where the walks for a quantity start, and how they are weighed."""

@@ -1,0 +1,113 @@
+"""From what the user asked for to its gauge."""
+
+import math
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from heatwalk.engine.steppers import Stepper
+from heatwalk.engine.vetting import check_points
+from heatwalk.gauges.clouds import Cloud, CloudGauge, body_points, face_points
+from heatwalk.gauges.contract import Gauge, Points
+from heatwalk.gauges.flows import FixedFlow, FreeFlow, refuse_infinite
+from heatwalk.gauges.gradient import GradientGauge
+from heatwalk.physics.equation import Equation
+from heatwalk.physics.quantities import Average, Gradient, HeatFlow
+from heatwalk.probing.extremes import Search
+from heatwalk.probing.measure import Quadrature, area
+from heatwalk.support.arrays import Array
+from heatwalk.support.checks import points
+from heatwalk.support.machine import check_memory
+from heatwalk.support.messages import listing
+
+_BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
+
+
+class Asked(NamedTuple):
+    """A gauge, and where its outputs go in the result."""
+
+    gauge: Gauge
+    search: Search
+    x: Array  # the points as they were given; none for a quantity that has names
+    shape: tuple[int, ...]  # of the outputs, with those that are outside
+    inside: Array  # the flat indices of the gauge's outputs
+
+
+def ask(equation: Equation, what: object, times: Array, stepper: Stepper, outside: str) -> Asked:
+    """Check points or a quantity, for the sorted times."""
+    if isinstance(what, Gradient | HeatFlow) and not stepper.lands:
+        raise ValueError(
+            f"{type(what).__name__} needs walks that stop closer to the wall than this rule's; "
+            "leave rule out, or give ShellRule()"
+        )
+    if isinstance(what, Average | HeatFlow):
+        return _ask_by_name(equation, what, times)
+    if isinstance(what, type) and what in (Gradient, Average, HeatFlow):
+        raise TypeError(f"x must be points or a quantity; got the class {what.__name__} itself")
+    x, width = (what.x, equation.dim) if isinstance(what, Gradient) else (what, 1)
+    many = math.prod(points(x, "x", equation.dim).shape[:-1])
+    check_memory(
+        many * (len(times) * width * _BYTES_PER_RESULT + equation.dim * _BYTES_PER_COORDINATE),
+        f"results at {many:,} points and {len(times):,} times",
+        "use a coarser grid, or solve for a part of the points at a time",
+    )
+    given, inside, depth = check_points(equation.geometry, x, outside)
+    flat = given.reshape(-1, equation.dim)[inside]
+    gauge: Gauge = Points(flat, depth)
+    if isinstance(what, Gradient):
+        gauge = GradientGauge(equation, flat, depth, _soonest(times))
+    return Asked(gauge, _search(equation, flat, times), given.copy(), given.shape[:-1], inside)
+
+
+def _soonest(times: Array) -> float:
+    return float(times[times > 0].min(initial=np.inf))
+
+
+def _search(equation: Equation, probes: Array, times: Array) -> Search:
+    return Search(equation.geometry, probes, times, hard=equation.boundary.bounces)
+
+
+def _ask_by_name(equation: Equation, what: Average | HeatFlow, times: Array) -> Asked:
+    is_list = isinstance(what.name, list | tuple)
+    names = list(what.name or ()) if is_list else [what.name]
+    nowhere = np.empty((0, equation.dim))
+    search, is_flow = _search(equation, nowhere, times), isinstance(what, HeatFlow)
+    clouds = [_cloud(equation, cast(str, name), search, times, is_flow=is_flow) for name in names]
+    last = float(times[-1]) if len(times) else 0.0
+    gauge = CloudGauge(clouds, equation.dim, last, is_flow=is_flow)
+    return Asked(gauge, search, nowhere, (len(names),) if is_list else (), np.arange(len(names)))
+
+
+def _cloud(
+    equation: Equation, name: str | None, search: Search, times: Array, *, is_flow: bool
+) -> Cloud:
+    geometry, boundary = equation.geometry, equation.boundary
+    if name is None:
+        return Cloud(geometry, _found(body_points(geometry), "the body"), None)
+    if name in geometry.faces:
+        faces = np.array(geometry.faces) == name
+    elif name in boundary.keys:
+        faces = boundary.of_face == boundary.keys.index(name)
+    else:
+        known = dict.fromkeys([*geometry.faces, *boundary.keys])
+        raise ValueError(f"name must be one of {listing(known)}; got {name!r}")
+    marks = search.marks_if_needed(faces)
+    found = _found(face_points(geometry, faces, marks), repr(name))
+    condition = boundary.conditions[boundary.of_face[faces.argmax()]]
+    if not is_flow:
+        return Cloud(geometry, found, condition)
+    size = area(geometry, faces, marks)
+    if condition.temperature is None:
+        return FreeFlow(geometry, found, condition, size)
+    if len(times):
+        refuse_infinite(equation, name, faces, times)
+    return FixedFlow(equation, found, condition, size, _soonest(times))
+
+
+def _found(sample: Quadrature, what: str) -> Quadrature:
+    if not sample.by_replica().all():
+        raise ValueError(
+            f"{what} was not found: it is cut away, buried, tagged over, or too small to be "
+            "sampled in this many dimensions. domain.plot() shows the faces"
+        )
+    return sample

@@ -1,0 +1,152 @@
+"""Averages and heat flows: weighted sums of u over many points of a face or a body."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk.engine.wall_step import step_share
+from heatwalk.gauges.contract import Baseline, Gauge, Launch, Order, Stencil
+from heatwalk.geometry.contract import Geometry
+from heatwalk.physics.equation import Equation
+from heatwalk.physics.walls import WallData
+from heatwalk.probing.measure import REPLICAS, Quadrature, in_body, on_faces, standard_error
+from heatwalk.support.arrays import TINY, Array, pick, runs
+
+_FACE_LINES, _BODY_LINES = 48_000, 12_000  # They govern the error of the sums, which is counted.
+
+
+class Sites(NamedTuple):
+    """The sum of weight × (u(x) − u(foot)); with no feet, of weight × u(x)."""
+
+    x: Array  # (m, d)
+    weight: Array  # (m,)
+    replica: Array  # (m,)
+    chance: Array  # (m,): in proportion to how often each is best started from
+    foot: Array | None = None  # (m, d): on a fixed face
+
+
+class Cloud:
+    """The mean of u over some points. Subclasses are other sums over them.
+
+    Attributes
+    ----------
+    condition : WallData or None
+        On a face.
+    length : float
+        What the shells of the walks must be small against.
+    error : float
+        The relative standard error of the area.
+    """
+
+    order: float | None = None
+
+    def __init__(self, geometry: Geometry, found: Quadrature, condition: WallData | None) -> None:
+        # Each replica gets the same total, so that a level common to all points makes no error.
+        totals = found.by_replica()
+        self.share = found.weight / totals[found.replica]
+        self.point, self.normal, self.replica = found.point, found.normal, found.replica
+        self.inner = np.asfortranarray(found.point - 2 * geometry.clearance * found.normal)
+        self.condition, self.length, self.error = condition, geometry.detail, 0.0
+
+    def sites(self, t: float, share: float) -> Sites:
+        """Return the sum at a time; `share` is as in `Order`."""
+        return Sites(self.inner, self.share, self.replica, self.share)
+
+    def known(self, t: float) -> Array:
+        """Return the part that takes no walk, by replica."""
+        return np.zeros(REPLICAS)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether all walks bring the same."""
+        fixed = self.condition.temperature if self.condition else None
+        return fixed is not None and not fixed.placed
+
+    def unevenness(self) -> float:
+        """Return the standard error of the mean of a linear function whose range is 1."""
+        spans = np.ptp(self.point, axis=0)
+        along = (self.point - self.point[0]) / max(spans.max(), TINY)
+        means = [REPLICAS * np.bincount(self.replica, self.share * x, REPLICAS) for x in along.T]
+        return float(standard_error(np.array(means)).max())
+
+
+def face_points(geometry: Geometry, faces: Array, marks: Array | None) -> Quadrature:
+    """Return the points that stand for some faces."""
+    key = "points on faces", faces.tobytes(), marks is None
+    return geometry.remember(key, partial(on_faces, geometry, faces, _FACE_LINES, marks))
+
+
+def body_points(geometry: Geometry) -> Quadrature:
+    """Return the points that stand for a body."""
+    return geometry.remember("points in body", partial(in_body, geometry, _BODY_LINES))
+
+
+class CloudGauge(Gauge):
+    """One output for each cloud."""
+
+    def __init__(self, clouds: Sequence[Cloud], dim: int, t: float, *, is_flow: bool) -> None:
+        points = np.reshape([cloud.inner[0] for cloud in clouds], (-1, dim))
+        super().__init__(points, np.zeros(len(clouds)))
+        self.clouds, self.is_temperature = clouds, not is_flow
+        self.length = np.array([cloud.length for cloud in clouds])
+        self.exact = np.array([cloud.is_exact for cloud in clouds], bool)
+        weights = (cloud.sites(t, step_share(1)).weight for cloud in clouds)
+        self.gain = np.array([np.abs(weight).sum() for weight in weights])
+        uneven = np.array([cloud.unevenness() for cloud in clouds]) * ~self.exact
+        self.error = np.hypot([cloud.error for cloud in clouds], uneven)
+        self.order = min((cloud.order for cloud in clouds if cloud.order), default=None)
+
+    def known(self, equation: Equation, t: float) -> Array:
+        return np.reshape([cloud.known(t) for cloud in self.clouds], (-1, REPLICAS))
+
+    def stencil(self, equation: Equation, t: float, share: float) -> Stencil:
+        parts = []
+        for row, cloud in enumerate(self.clouds):
+            x, weight, replica, _, foot = cloud.sites(t, share)
+            rows = np.full(len(x), row)
+            parts.append(Stencil(x, x, weight, rows, replica))
+            if foot is not None:
+                parts.append(Stencil(foot, foot, -weight, rows, replica))
+        columns = zip(*parts, strict=True)
+        return Stencil(*(np.asfortranarray(np.concatenate(column)) for column in columns))
+
+    def launch(self, equation: Equation, order: Order, rng: np.random.Generator) -> Launch:
+        return _Draws(self.clouds, order, equation.dim, rng)
+
+
+class _Draws(Launch):
+    """Walks from sites that are drawn at random."""
+
+    def __init__(
+        self, clouds: Sequence[Cloud], order: Order, dim: int, rng: np.random.Generator
+    ) -> None:
+        n = len(order.output)
+        self.x, self.foot = np.empty((n, dim), order="F"), np.empty((n, dim), order="F")
+        self.weight, self.delay = np.empty(n), np.zeros(n)
+        self.has_foot, self.at_foot = np.zeros(n, bool), np.zeros(order.t.shape)
+        is_new = np.r_[False, (np.diff(order.output) != 0) | (order.t[0, 1:] != order.t[0, :-1])]
+        for _, part in runs(np.cumsum(is_new)):
+            cloud = clouds[order.output[part.start]]
+            sites = cloud.sites(order.t[0, part.start], order.share)
+            chance = sites.chance + TINY
+            chance /= chance.sum()
+            drawn = rng.choice(len(chance), part.stop - part.start, p=chance)
+            self.x[part], self.weight[part] = pick(sites.x, drawn), (sites.weight / chance)[drawn]
+            if sites.foot is not None:
+                assert cloud.condition and cloud.condition.temperature
+                self.foot[part], self.has_foot[part] = pick(sites.foot, drawn), True
+                self.at_foot[:, part] = cloud.condition.temperature(
+                    order.t[:, part], self.foot[part]
+                )
+        self.needed = self.weight != 0
+
+    def weigh(self, walks: Array, values: Array, baseline: Baseline | None) -> Array:
+        values = values - self.at_foot[:, walks]
+        if baseline:
+            values -= baseline(pick(self.x, walks), self.delay[walks], walks)
+            if len(some := np.flatnonzero(self.has_foot[walks])):
+                footed = walks[some]
+                values[:, some] += baseline(pick(self.foot, footed), self.delay[footed], footed)
+        return np.asarray(values * self.weight[walks])

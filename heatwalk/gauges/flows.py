@@ -1,0 +1,152 @@
+"""The heat that flows in through a face."""
+
+import math
+
+import numpy as np
+
+from heatwalk.data.data import Data
+from heatwalk.engine.wall_step import step_share
+from heatwalk.gauges.clouds import Cloud, Sites, face_points
+from heatwalk.geometry.contract import Geometry, resolution
+from heatwalk.physics.equation import Equation
+from heatwalk.physics.walls import WallData
+from heatwalk.probing.measure import REPLICAS, Quadrature, Size
+from heatwalk.probing.survey import survey
+from heatwalk.stats.bias import FIRST_ORDER
+from heatwalk.support.arrays import Array, norm
+from heatwalk.support.messages import show
+
+# These govern bias, which is then measured. Through a fixed face, the flow is k/δ times the drop
+# over a depth δ, extrapolated to δ = 0 from a few depths. These are multiples of the first, with
+# their weights. A smooth field errs by δ, and one with a sharp rim or an inward edge by √δ too.
+_SMOOTH = ((1, 2.0), (2, -1.0))
+_SHARP = ((1, 8 / 3), (4, -2.0), (16, 1 / 3))
+_OF_LENGTH, _MOST_SHARE = 0.6, 1.2  # The last depth is 0.6 times the share times the length.
+_OF_LAYER = 1.5  # The length is at most so many √(κt), or widths of a layer of drift or decay.
+
+# These decide where the flow counts as infinite.
+_PAIRS, _HALVINGS = 256, 60  # points of two faces that are moved together, and how often
+_JUMP = 1e-3  # of the range of the fixed temperatures
+
+
+class FreeFlow(Cloud):
+    """Through a face that is not fixed, the flow is flux + h·(ambient − u)."""
+
+    condition: WallData
+
+    def __init__(self, geometry: Geometry, found: Quadrature, condition: WallData, size: Size):
+        super().__init__(geometry, found, condition)
+        self.area, self.error = self.share * size.value, size.error
+
+    def _read(self, data: Data | None, t: float) -> Array:
+        return data(np.full(len(self.area), t), self.point) if data else np.zeros(len(self.area))
+
+    def sites(self, t: float, share: float) -> Sites:
+        conductance = self.area * self._read(self.condition.h, t)
+        return Sites(self.inner, -conductance, self.replica, conductance)
+
+    def known(self, t: float) -> Array:
+        _, flux, h, ambient = (self._read(data, t) for data in self.condition)
+        return REPLICAS * np.bincount(self.replica, self.area * (flux + h * ambient), REPLICAS)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.condition.h is None
+
+
+class FixedFlow(Cloud):
+    """Through a fixed face, the flow comes from the temperatures just under it."""
+
+    order = FIRST_ORDER
+
+    def __init__(
+        self, equation: Equation, found: Quadrature, condition: WallData, size: Size, soonest: float
+    ) -> None:
+        geometry = equation.geometry
+        super().__init__(geometry, found, condition)
+        self.error = size.error
+        self.conductance = equation.medium.conductivity * self.share * size.value
+        is_sharp = geometry.tagged or survey(geometry).narrows is not None
+        self.depths = _SHARP if is_sharp and geometry.dim > 1 else _SMOOTH
+        free = geometry.cross(self.inner, -geometry.diagonal * self.normal).share
+        layer = min(math.sqrt(equation.diffusivity * soonest), equation.transport_length)
+        # A small face has a field of its own size.
+        width = 2 * float(np.ptp(self.point, axis=0).max()) or math.inf
+        longest = min(_OF_LAYER * layer, width, survey(geometry).radius)
+        self.reach = np.clip(free * geometry.diagonal, geometry.tolerance, longest)
+        self.length = float(np.median(self._first_depth(step_share(1))))
+
+    def _first_depth(self, share: float) -> Array:
+        return np.asarray(_OF_LENGTH * min(share, _MOST_SHARE) * self.reach / self.depths[-1][0])
+
+    def sites(self, t: float, share: float) -> Sites:
+        parts = []
+        for multiple, factor in self.depths:
+            depth = multiple * self._first_depth(share)
+            weight = -factor * self.conductance / depth
+            # From a depth δ, a walk gets away from the face with a chance in proportion to δ.
+            chance = np.abs(weight) * np.sqrt(depth)
+            x = self.point - depth[:, None] * self.normal
+            parts.append(Sites(x, weight, self.replica, chance, self.point))
+        columns = zip(*parts, strict=True)
+        return Sites(*(np.asfortranarray(np.concatenate(column)) for column in columns))
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+
+def refuse_infinite(equation: Equation, name: str, faces: Array, times: Array) -> None:
+    """Refuse the flow through fixed faces whose temperature jumps at their rim, or at t = 0."""
+    geometry, boundary = equation.geometry, equation.boundary
+    own = face_points(geometry, faces, None)
+    if len(own.weight) == 0:
+        return
+    if times[0] == 0:
+        wall = boundary.temperature(np.zeros(len(own.face)), own.point, own.face)
+        initial = equation.initial_at(own.point)
+        if not np.allclose(wall, initial, atol=_JUMP * np.ptp([wall, initial]), rtol=1e-12):
+            raise ValueError(
+                f"the heat flow through {name!r} is infinite at t = 0, as its temperature is not "
+                "the initial one; ask for later times"
+            )
+    if not (others := boundary.fixed & ~faces).any():
+        return
+    theirs = face_points(geometry, others, None)
+    ours, beside = _meeting_points(geometry, own, theirs, faces, others)
+    everywhere = Quadrature.join([own, theirs])
+    for t in times[:: len(times) // REPLICAS + 1].tolist() + times[-1:].tolist():
+        here, there, all_over = (
+            boundary.temperature(np.full(len(each.face), t), each.point, each.face)
+            for each in (ours, beside, everywhere)
+        )
+        jumps = np.abs(here - there) > _JUMP * np.ptp(all_over) + resolution(np.abs(all_over).max())
+        if jumps.any():
+            i = jumps.argmax()
+            raise ValueError(
+                f"the heat flow through {name!r} is infinite, as its temperature of {here[i]:.6g} "
+                f"meets {there[i]:.6g} on {geometry.faces[beside.face[i]]!r} at "
+                f"{show(ours.point[i])}. Make the two agree there, or part them by an insulated "
+                "strip, or give one of them Convection with a large h"
+            )
+
+
+def _meeting_points(
+    geometry: Geometry, own: Quadrature, theirs: Quadrature, faces: Array, others: Array
+) -> tuple[Quadrature, Quadrature]:
+    """Return pairs of points, one on each of two sets of faces, at places where these meet."""
+    from scipy.spatial import KDTree
+
+    if len(theirs.weight) == 0:
+        return theirs, theirs
+    tried = own.take(np.linspace(0, len(own.weight) - 1, _PAIRS).astype(np.intp))
+    ours, beside = tried, theirs.take(KDTree(theirs.point).query(tried.point)[1])
+    for _ in range(_HALVINGS):
+        # The wall point nearest to the middle takes the place of the one on its own face.
+        point, _, face = geometry.nearest(np.asfortranarray((ours.point + beside.point) / 2))
+        apart = norm(ours.point - beside.point) > geometry.tolerance
+        for pair, mask in ((ours, faces), (beside, others)):
+            moves = mask[face] & apart
+            pair.point[moves], pair.face[moves] = point[moves], face[moves]
+    met = np.flatnonzero(norm(ours.point - beside.point) <= geometry.tolerance)
+    return ours.take(met), beside.take(met)
