@@ -10,6 +10,7 @@ from heatwalk.estimate.walks import Walks, walk
 from heatwalk.physics.material import Material
 from heatwalk.physics.problem import Problem
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
+from heatwalk.physics.regions import Region
 from heatwalk.physics.walls import Convection, Flux, Insulated, Power
 from heatwalk.shapes.box import Box, Hypercube
 from heatwalk.shapes.domain import Domain
@@ -40,6 +41,7 @@ __all__ = [
     "Polygon",
     "Power",
     "Problem",
+    "Region",
     "ShellRule",
     "Solution",
     "SphereRule",

@@ -1,13 +1,16 @@
 """Slices through a domain, and pictures of them."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from heatwalk.analysis.plots import COLORS, axes, plain, space_ticks, style
 from heatwalk.geometry.contract import Geometry
+from heatwalk.physics.problem import Problem, equation_of
+from heatwalk.physics.zones import Zones
 from heatwalk.shapes.domain import Domain, geometry_of
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import Array, by_label
 from heatwalk.support.checks import count, number
 from heatwalk.support.machine import check_memory
 from heatwalk.support.messages import axis_name
@@ -20,6 +23,7 @@ _MOST_OBLONG = 8  # A thin shape still gets this fraction of the resolution acro
 _BYTES_PER_COORDINATE = 24.0
 _MOST_HELD, _MOST_IN_LEGEND = 4, 22
 _BAND = 0.1  # A line is drawn as a band of this share of its length.
+_FILLS = 12  # pale colours for regions
 _MARGIN, _LINE_WIDTHS = 0.03, (2.5, 1.0)
 
 
@@ -104,8 +108,13 @@ class Section(NamedTuple):
         return np.concatenate([np.empty((0, 2, 2)), *segments])
 
 
-def cut_through(geometry: Geometry, free: list[int], origin: Array, resolution: int) -> Section:
-    """Return the slice through a point along the `free` axes. A line is drawn as a band."""
+def cut_through(
+    geometry: Geometry, free: list[int], origin: Array, resolution: int, band: float = 1.0
+) -> Section:
+    """Return the slice through a point along the `free` axes. A line is drawn as a band.
+
+    `band` is the length that the band's height is a share of.
+    """
     grid = _grid(geometry, free, origin, resolution, pad=2)
     if len(free) == 1:
         grid = np.stack([grid, grid])
@@ -114,7 +123,7 @@ def cut_through(geometry: Geometry, free: list[int], origin: Array, resolution: 
         geometry.bound(np.asfortranarray(grid.reshape(-1, geometry.dim))) - geometry.probe_length
     )
     across = grid[0, :, free[0]]
-    up = grid[:, 0, free[1]] if len(free) == 2 else np.ptp(across) * np.array([0, _BAND])
+    up = grid[:, 0, free[1]] if len(free) == 2 else band * np.array([0, _BAND])
     return Section(across, up, value.reshape(grid.shape[:2]))
 
 
@@ -122,26 +131,63 @@ def plot_domain(
     domain: Domain, ax: "Axes | None" = None, *, resolution: int = 400, **at: float
 ) -> "Axes":
     """Draw a slice with its faces; see `Domain.plot`."""
+    labels = np.arange(len(domain.faces)), domain.faces
+    return _plot_slice(domain, labels, None, ax, resolution, at)
+
+
+def plot_problem(
+    problem: Problem, ax: "Axes | None" = None, *, resolution: int = 400, **at: float
+) -> "Axes":
+    """Draw a slice with its regions and conditions; see `Problem.plot`."""
+    boundary, zones = equation_of(problem).boundary, equation_of(problem).zones
+    names = [f"{key}: {label}" for key, label in zip(boundary.keys, boundary.labels, strict=True)]
+    return _plot_slice(problem.domain, (boundary.of_face, names), zones, ax, resolution, at)
+
+
+def _fill_zones(ax: "Axes", zones: Zones, free: list[int], origin: Array, resolution: int) -> None:
+    from matplotlib import colormaps
+
+    for zone in zones.present:
+        medium, colour = zones.media[zone], colormaps["Set3"](zone % _FILLS)
+        across, up, value = cut_through(
+            zones.piece(zone), free, origin, resolution, zones.partition.body.diagonal
+        )
+        if value.min() < 0:
+            ax.contourf(across, up, value, [value.min(), 0], colors=[colour])
+            name = zones.names[zone - 1] if zone else "the rest"
+            k = f"k {'=' if medium.shape is None else '≤'} {medium.conductivity:.4g}"
+            ax.fill([], [], color=colour, label=plain(f"{name}: {k}"))
+
+
+def _plot_slice(
+    domain: Domain,
+    labels: tuple[Array, Sequence[str]],
+    zones: Zones | None,
+    ax: "Axes | None",
+    resolution: int,
+    at: dict[str, float],
+) -> "Axes":
+    """Draw a slice; `labels` holds for each face an index into some names, and those names."""
     from matplotlib.collections import LineCollection
 
     free, origin = _plane(domain, at)
-    geometry = geometry_of(domain)
-    section = cut_through(geometry, free, origin, resolution)
+    geometry, (label_of_face, names) = geometry_of(domain), labels
+    section = cut_through(geometry, free, origin, resolution, geometry.diagonal)
     if section.value.min() >= 0:
         raise ValueError(f"the slice at {held(origin, free)} misses the shape; place it elsewhere")
     ax, segments = axes(ax), section.outline()
-    ax.contourf(
-        section.across, section.up, section.value, [section.value.min(), 0], colors=["0.92"]
-    )
+    ax.contourf(*section, [section.value.min(), 0], colors=["0.92"])
+    if zones:
+        _fill_zones(ax, zones, free, origin, resolution)
     middles = np.tile(origin, (len(segments), 1))
     middles[:, free] = segments.mean(axis=1)[:, : len(free)]
-    face = geometry.nearest(np.asfortranarray(middles)).face
-    for i, each in enumerate(np.unique(face)):
-        drawn = LineCollection(list(segments[face == each]), colors=style(i)[0], capstyle="round")
+    label = label_of_face[geometry.nearest(np.asfortranarray(middles)).face]
+    for i, (each, index) in enumerate(by_label(label)):
+        drawn = LineCollection(list(segments[index]), colors=style(i)[0], capstyle="round")
         # Beyond seven faces the colours repeat, in thinner lines.
-        drawn.set(label=plain(domain.faces[each]), linewidth=_LINE_WIDTHS[i // len(COLORS) % 2])
+        drawn.set(label=plain(names[each]), linewidth=_LINE_WIDTHS[i // len(COLORS) % 2])
         ax.add_collection(drawn)
-    if len(ax.collections) <= _MOST_IN_LEGEND:
+    if len(ax.get_legend_handles_labels()[1]) <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
     ax.use_sticky_edges = False
     ax.margins(_MARGIN)

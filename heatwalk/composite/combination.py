@@ -19,7 +19,7 @@ from heatwalk.geometry.contract import (
     nowhere,
 )
 from heatwalk.geometry.project import is_wall, project
-from heatwalk.geometry.sampling import find_inside, wall_points, witness
+from heatwalk.geometry.sampling import EmptyShape, find_inside, wall_points, witness
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array, by_label, dot, norm, pick, scattered, unit
 
@@ -65,7 +65,7 @@ def combine(left: Geometry, operator: str, right: Geometry) -> Geometry:
     elif operator == "&":
         lo, hi = np.maximum(lo, right.box[0]), np.minimum(hi, right.box[1])
         if not (lo < hi).all():
-            raise ValueError("the shape is empty: the two sides of & do not overlap")
+            raise EmptyShape("the shape is empty: the two sides of & do not overlap")
     whole = Combination(parts, signs, outer, (lo, hi))
     inner = witness(left)
     if operator != "|" and not right_sign * right.bound(inner)[0] < -whole.probe_length:
@@ -276,6 +276,19 @@ class Combination(Geometry):
     def ray_cost(self) -> float:
         return _RAY_COST + sum(sorted(part.ray_cost for part in self._parts)[-_PARTS_PER_RAY:])
 
+    def stretched(self, shape: Array) -> Distance:
+        pairs = zip(self._signs, self._parts, strict=True)
+        signed = [_times(sign, part.stretched(shape)) for sign, part in pairs]
+
+        def distance(x: Array) -> Array:
+            by_parts = self._outer * self._envelope.evaluate(signed, x)[0]
+            if not self._bridge:
+                return by_parts
+            whole = self.bound(x)
+            return np.where(np.abs(by_parts) > np.abs(whole), by_parts, whole)
+
+        return distance
+
     def rough(self, slack: float) -> Distance:
         rough = [_times(s, p.rough(slack)) for s, p in zip(self._signs, self._parts, strict=True)]
         return _times(self._outer, lambda x: self._envelope.evaluate(rough, x)[0])
@@ -294,6 +307,10 @@ class Combination(Geometry):
         boxes = np.array([part.box for part in self._parts]).swapaxes(0, 1)
         boxes[:, np.greater(self._signs, 0)] = [[[-np.inf]], [[np.inf]]]
         return Overlap(parts, boxes, max(_HOP * self.probe_length, 2 * self.clearance))
+
+    def cross_any_part(self, x: Array, jump: Array) -> tuple[Array, Array]:
+        """Return the shares at which rays first cross a part, wall or not, and the patches."""
+        return self._overlap.first_of_any(x, jump)
 
     def cross(self, x: Array, jump: Array) -> Crossing:
         crossing = self._overlap(x, jump)

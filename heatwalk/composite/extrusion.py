@@ -1,5 +1,6 @@
 """A plane shape that is drawn out along z."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +38,10 @@ class Extrusion(Wrapper):
 
     def lift(self, distance: Distance) -> Distance:
         return lambda x: corner_distance(distance(x[:, :2]), self._slab(x))
+
+    def stretched(self, shape: Array) -> Distance:
+        sides, along = self.base.stretched(shape[:2, :2]), math.sqrt(shape[2, 2])
+        return lambda x: np.maximum(sides(x[:, :2]), self._slab(x) / along)
 
     def nearest(self, x: Array) -> Closest:
         flat = self.base.nearest(x[:, :2])

@@ -63,13 +63,22 @@ class Overlap:
             unsure, hop = unsure[later <= 1], hop[later <= 1]
         return Crossing(inside, share, patch)
 
-    def _next_chance(self, x: Array, jump: Array) -> Crossing:
-        """Return where rays leave the region, or the soonest that they might enter it."""
+    def first_of_any(self, x: Array, jump: Array) -> tuple[Array, Array]:
+        """Return the share at which each ray first crosses any part, and that patch."""
+        part, ray, (_, share, patch) = self._cross_near(x, jump)
+        return first_of(len(x), ray, share, patch + self.first_patch.take(part))
+
+    def _cross_near(self, x: Array, jump: Array) -> tuple[Array, Array, Crossing]:
+        """Return the pairs of a part and a ray that may meet, and their crossings."""
         end = x + jump
         low, high = np.minimum(x, end).T[:, None], np.maximum(x, end).T[:, None]
         near = np.logical_and.reduce((low <= self.hi) & (high >= self.lo))
         part, ray = np.divmod(near.ravel().nonzero()[0], len(x))
-        starts_in, share, patch = self._cross_parts(part, pick(x, ray), pick(jump, ray))
+        return part, ray, self._cross_parts(part, pick(x, ray), pick(jump, ray))
+
+    def _next_chance(self, x: Array, jump: Array) -> Crossing:
+        """Return where rays leave the region, or the soonest that they might enter it."""
+        part, ray, (starts_in, share, patch) = self._cross_near(x, jump)
         fails = starts_in != self.within.take(part)
         patch += self.first_patch.take(part)
         inside = np.ones(len(x), bool)

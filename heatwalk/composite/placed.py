@@ -16,7 +16,7 @@ from heatwalk.geometry.contract import (
     resolution,
 )
 from heatwalk.geometry.surfaces import Surfaces
-from heatwalk.support.arrays import Array, norm
+from heatwalk.support.arrays import Array, norm, turned
 from heatwalk.support.checks import finite, floats, vector
 from heatwalk.support.messages import brief
 
@@ -24,7 +24,7 @@ _ORTHOGONAL = 1e-6  # A matrix that was typed with six digits will do.
 
 
 def _turn(matrix: Array | None, x: Array) -> Array:
-    return x if matrix is None else np.einsum("ij,jn->in", matrix, np.ascontiguousarray(x.T)).T
+    return x if matrix is None else turned(matrix, x)
 
 
 class Placed(Wrapper):
@@ -81,6 +81,10 @@ class Placed(Wrapper):
 
     def own_clearance(self) -> float:
         return self.base.clearance * self._factor
+
+    def stretched(self, shape: Array) -> Distance:
+        own = shape if self._matrix is None else self._matrix.T @ shape @ self._matrix
+        return self.lift(self.base.stretched(own))
 
     def rough(self, slack: float) -> Distance:
         return self.lift(self.base.rough(slack / self._factor))

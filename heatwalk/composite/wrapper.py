@@ -63,6 +63,9 @@ class Wrapper(Geometry):
     def contains(self, x: Array) -> Array:
         return self.lift(lambda y: np.where(self.base.contains(y), -1.0, 1.0))(x) < 0
 
+    def stretched(self, shape: Array) -> Distance:
+        return self.base.stretched(shape)
+
     def rough(self, slack: float) -> Distance:
         return self.lift(self.base.rough(slack))
 

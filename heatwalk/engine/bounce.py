@@ -4,13 +4,13 @@ Under equal steps this keeps a uniform crowd uniform in any shape, and hits each
 proportion to its area. So heat is conserved, and no step can tunnel.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from heatwalk.data.data import Data
 from heatwalk.engine.guide import Guide
 from heatwalk.engine.population import Walkers
+from heatwalk.engine.readings import Clock, uniform_heating
+from heatwalk.engine.refraction import Refractor
 from heatwalk.engine.roulette import roulette
 from heatwalk.engine.vetting import too_large
 from heatwalk.geometry.sampling import step_inside
@@ -18,15 +18,12 @@ from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData, non_negative
 from heatwalk.support.arrays import Array, pick
 
-# The times, one row for each row of `total`, at which walkers read data that lies so far ahead.
-Clock = Callable[[Walkers, Array | float], Array]
-
 
 class Bouncer:
     """Flies walkers from wall to wall, and books the heat of each wall that they hit.
 
     With `whole` the flights are whole steps. Otherwise they end within a step, where a wanted
-    time falls or a source is read.
+    time falls or a source is read. With `keeps_zone` they bounce off interfaces too.
     """
 
     def __init__(
@@ -37,10 +34,12 @@ class Bouncer:
         *,
         whole: bool,
         guide: Guide | None = None,
+        refractor: Refractor | None = None,
+        keeps_zone: bool = False,
     ) -> None:
         self.whole, self.rng, self.clock, self.guide = whole, rng, clock, guide
         self.geometry, self.boundary = equation.geometry, equation.boundary
-        self.conductivity = equation.medium.conductivity
+        self.media, self.refractor, self.keeps_zone = equation.media, refractor, keeps_zone
         self.books = bool(self.boundary.data())
         self.timed, self.any_fixed = self.boundary.is_timed(), self.boundary.stops
         # With decay, `Motion` plays roulette with all walkers anyway.
@@ -51,7 +50,8 @@ class Bouncer:
         self.numbers = np.ascontiguousarray(numbers[self.boundary.of_face].T)
         self.varying = [i for i, each in enumerate(conditions) if any(map(_varies, each.data))]
         # Degrees per time from a uniform source. Any other is read by a flight of its own.
-        self.heating = _number(equation.source) / equation.medium.capacity * self.boundary.cools
+        self.heating = uniform_heating(equation) * self.boundary.cools
+        self.is_heated = bool(self.heating.any())
 
     def fly(self, walkers: Walkers) -> None:
         """Fly to the next wall or to the end of the jump."""
@@ -72,6 +72,13 @@ class Bouncer:
         if np.count_nonzero(inside) < len(index):
             share[~inside] = np.inf
             waiting.append((index[~inside], self._rescued(walkers.take(index[~inside]))))
+        if self.refractor:
+            first = self.refractor.intercept(x, flight, np.where(inside, share, 0))
+            if len(first.ray):
+                hits = walkers.take(index.take(first.ray))
+                self.refractor.meet(hits, first, whole=self.whole, keeps_zone=self.keeps_zone)
+                waiting.append((index.take(first.ray), hits))
+                share[first.ray] = np.inf
         met = (share <= 1).nonzero()[0]
         if len(met):
             slots = index.take(met)
@@ -116,18 +123,21 @@ class Bouncer:
         normal, face = self.geometry.touch(hits.x.T, patch)
         normal = normal.T
         overshoot = np.abs(np.add.reduce(flight * normal))
+        conductivity, conormal = self.media.across(hits.zone, normal)
         hits.bounces += 1
         if self.books:
-            self._book(hits, face, overshoot, share)
+            self._book(hits, face, overshoot / conductivity, share)
         # The ray goes on from just inside, and is aimed so that it ends where it would have.
         hits.x -= self.geometry.clearance * normal
-        flight -= (overshoot + overshoot - self.geometry.clearance) * normal
+        flight += self.geometry.clearance * normal - (overshoot + overshoot) * conormal
 
-    def _book(self, hits: Walkers, face: Array, overshoot: Array, share: Array) -> None:
-        """Apply the wall's condition as finite differences do, by a ghost point beyond the wall."""
-        early = self._time_before_end(hits, share) if self.timed or self.heating else 0.0
+    def _book(self, hits: Walkers, face: Array, resistance: Array, share: Array) -> None:
+        """Apply the wall's condition as finite differences do, by a ghost point beyond the wall.
+
+        `resistance` is that of the way from the wall to the ghost point.
+        """
+        early = self._time_before_end(hits, share) if self.timed or self.is_heated else 0.0
         temperature, flux, h, ambient = self._read(hits, face, early)
-        resistance = overshoot / self.conductivity
         biot = resistance * h
         twice = (hits.weight + hits.weight) / (1 + biot)
         # With b = biot, the weight is multiplied by (1 − b)/(1 + b).
@@ -136,7 +146,7 @@ class Bouncer:
             # Balls keep off fixed faces, but for the last bit of a rim. There b is infinite.
             lost, gain = lost + twice * fixed, gain + twice * temperature
         # The source was gathered for the whole step, at the weight that the walker set off with.
-        level = ambient - self.heating * early if self.heating else ambient
+        level = ambient - self.heating.take(hits.zone) * early if self.is_heated else ambient
         hits.total += gain + lost * level
         hits.weight -= lost
         if self.plays_roulette:

@@ -5,12 +5,15 @@ jump J and the duration τ. It is a heat polynomial, so its mean is zero whateve
 for a step that a wanted time cuts short. The walks keep their mean however poor the sketch is.
 """
 
+from typing import Any
+
 import numpy as np
 
 from heatwalk.engine.population import Walkers
+from heatwalk.engine.readings import initial_of
 from heatwalk.physics.equation import Equation
 from heatwalk.sketch.field import Field
-from heatwalk.support.arrays import Array, pick
+from heatwalk.support.arrays import Array
 
 
 class Guide:
@@ -21,27 +24,63 @@ class Guide:
 
     def steer(self, walkers: Walkers, jump: Array, duration: Array) -> None:
         """Book steps, of `jump` (d, n) and `duration` (n,), that are about to be taken."""
-        gradient, hessian = self.field.slopes(_time_left(walkers), walkers.x)
+        gradient, hessian = self._slopes(walkers, walkers.zone)
         gradient += np.einsum("ijn,jn->in", hessian, jump / 2)
         change = np.einsum("in,in->n", gradient, jump)
-        change -= np.einsum("iin->n", hessian) * (self.equation.diffusivity * duration)
-        walkers.control -= change * walkers.weight if walkers.weighted else change
+        media, zone = self.equation.media, walkers.zone
+        if media.is_isotropic:
+            trace = np.einsum("iin->n", hessian)
+        else:
+            trace = np.einsum("ij...,ij...->...", media.shapes().take(zone, axis=-1), hessian)
+        change -= trace * (media.diffusivity.take(zone) * duration)
+        _take_away(walkers, change)
 
-    def temperature(self, walkers: Walkers) -> Array:
-        """Return at speed about what the walkers will find."""
-        element = np.maximum(self.field.space.near_element(walkers.x), 0)
+    def _slopes(self, walkers: Walkers, zone: Any) -> tuple[Array, Array]:
+        element = self.field.space.near_element(walkers.x, zone)
+        return self.field.slopes(_time_left(walkers), walkers.x, element)
+
+    def shift(self, walkers: Walkers, zone: Any, way: Array) -> None:
+        """Book (d, n) moves of mean zero within some zones."""
+        _take_away(walkers, np.add.reduce(self._slopes(walkers, zone)[0] * way))
+
+    def bridge_shell(self, walkers: Walkers, wall: Array) -> None:
+        """Book the ways from where walkers stopped to the (d, n) wall points that they read.
+
+        These are no moves of mean zero. They take away the shell's bias as far as the sketch is
+        right, so that it shrinks together with the noise.
+        """
+        self.shift(walkers, walkers.zone, wall - walkers.x)
+
+    def toss(
+        self, walkers: Walkers, luck: Array, tails: tuple[Array, Array], heads: tuple[Array, Array]
+    ) -> None:
+        """Book a choice between two moves, each a zone and a way. `luck` has mean zero."""
+        ends = [
+            self.temperature(walkers, zone) + np.add.reduce(self._slopes(walkers, zone)[0] * way)
+            for zone, way in (tails, heads)
+        ]
+        _take_away(walkers, luck * (ends[1] - ends[0]))
+
+    def temperature(self, walkers: Walkers, zone: Any) -> Array:
+        """Return at speed about what the walkers will find, if they are in these zones."""
+        element = np.maximum(self.field.space.near_element(walkers.x, zone), 0)
         return self.field.at(_time_left(walkers), walkers.x.T, element)
 
     def read(self, walkers: Walkers) -> tuple[Array, int]:
         """Return what walkers find at their deadlines, and how many the sketch cannot see."""
         values = np.empty(walkers.size)
         ended = np.flatnonzero(walkers.handover == 0)
-        values[ended] = self.equation.initial_at(pick(walkers.x.T, ended))
+        values[ended] = initial_of(self.equation, walkers.take(ended))
         relayed = np.flatnonzero(walkers.handover)
-        x = pick(walkers.x.T, relayed)
-        element, seen = self.field.space.locate(x)
+        some = walkers.take(relayed)
+        x = some.x.T
+        element, seen = self.field.space.locate(x, some.zone)
         values[relayed] = self.field.at(walkers.handover[relayed], x, element)
         return values, int(np.count_nonzero(~seen))
+
+
+def _take_away(walkers: Walkers, change: Array) -> None:
+    walkers.control -= change * walkers.weight if walkers.weighted else change
 
 
 def _time_left(walkers: Walkers) -> Array:

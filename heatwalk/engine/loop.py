@@ -80,6 +80,7 @@ def advance_rounds(
         if walkers.bouncing:  # A walker that has hit a wall first finishes its jump.
             alpha *= walkers.between_steps
         jump, duration = scale(supply.take(walkers.size), alpha, diffusivity)
+        jump = motion.suit_to_media(walkers, jump, duration)
         if trail is not None:
             trail.append(walkers.copy())
         if lands:

@@ -1,6 +1,7 @@
 """What one run of the stepping loop needs to know, and what the terms of the equation add."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,15 @@ from heatwalk.engine.bounce import Bouncer
 from heatwalk.engine.guide import Guide, hand_over
 from heatwalk.engine.law import bearing
 from heatwalk.engine.population import Layout, Walkers
-from heatwalk.engine.reach import Reach, fixed_wall
+from heatwalk.engine.reach import Reach, ZonedReach, fixed_wall
+from heatwalk.engine.readings import initial_of, source_of
+from heatwalk.engine.refraction import Refractor
 from heatwalk.engine.roulette import roulette
 from heatwalk.engine.scene import Plan, Scene
 from heatwalk.engine.starts import Starts
 from heatwalk.geometry.sampling import step_inside
 from heatwalk.physics.equation import Equation
+from heatwalk.physics.zones import ByZone
 from heatwalk.support.arrays import Array
 
 # The flight to where a source is read ends after this many walls. Only a ray that grazes a round
@@ -32,12 +36,21 @@ class Motion:
         self.lag = plan.lag
         self.guide = Guide(equation, scene.field) if scene.field else None
         self.longest = plan.longest
-        self.reach = plan.wall_step and Reach(scene, plan.wall_step, self.longest)
-        self.bouncer = self.part_bouncer = None
+        self.reach: Reach | None = None
+        self.bouncer = self.part_bouncer = self.scout_bouncer = refractor = None
+        if plan.wall_step and equation.zones:
+            self.reach = ZonedReach(scene, plan.wall_step, self.longest)
+            refractor = Refractor(equation, self.reach, self.rng, self.time_left, self.guide)
+        elif plan.wall_step:
+            self.reach = Reach(scene, plan.wall_step, self.longest)
         if self.reach:
-            self.bouncer = Bouncer(equation, self.rng, self.time_left, whole=True, guide=self.guide)
-            self.part_bouncer = Bouncer(equation, self.rng, self.time_left, whole=False)
-        self.layout = Layout(equation.dim, bool(self.reach), self._totals(), bool(self.guide))
+            bouncer = partial(Bouncer, equation, self.rng, self.time_left, refractor=refractor)
+            self.bouncer = bouncer(whole=True, guide=self.guide)
+            self.part_bouncer = bouncer(whole=False)
+            self.scout_bouncer = bouncer(whole=False, keeps_zone=True)
+        self.layout = Layout(
+            equation.dim, bool(self.reach), self._totals(), bool(self.guide), bool(equation.zones)
+        )
 
     def _totals(self) -> int:
         """Return how many totals a walker needs, for what it gathers on its way."""
@@ -57,6 +70,7 @@ class Motion:
         if self.reach:
             idle |= on_fixed_wall(self.equation, starts)
             walkers.x[:, ~idle] = step_inside(self.equation.geometry, starts.x[~idle]).T
+        self._label(walkers)
         radius = self.reach(walkers) if self.reach else np.minimum(starts.depth, self.longest)
         self.stepper.fit(walkers, -radius)
         walkers.halt(idle)
@@ -69,10 +83,15 @@ class Motion:
         walkers = Walkers.blank(self.layout, len(t))
         walkers.x[:], walkers.shell[:], walkers.deadline[:] = x.T, shell, t
         walkers.elapsed[:] = age
+        self._label(walkers)
         self._fit(walkers)
         np.maximum(walkers.ball, 0, out=walkers.ball)
         walkers.halt((t == 0) & (self.times is None))
         return walkers
+
+    def _label(self, walkers: Walkers) -> None:
+        if self.layout.zoned:
+            walkers.zone_row[:] = self.equation.zone_at(walkers.x.T)
 
     def launch(self, template: Walkers, origin: Array) -> tuple[Walkers, Array]:
         """Return a template and its columns for walks that begin as these columns of another."""
@@ -86,7 +105,14 @@ class Motion:
         """Return what walkers find whose time is up, and how many the sketch cannot see."""
         if self.guide:
             return self.guide.read(walkers)
-        return self.equation.initial_at(walkers.x.T), 0
+        return initial_of(self.equation, walkers), 0
+
+    def suit_to_media(self, walkers: Walkers, jump: Array, duration: Array) -> Array:
+        """Return jumps for the walkers' own media, and scale the durations to these in place."""
+        media, zone = self.equation.media, walkers.zone
+        if self.layout.zoned:
+            duration *= (self.equation.diffusivity / media.diffusivity).take(zone)
+        return media.apply(zone, jump, 1 / 2)
 
     def move(self, walkers: Walkers, jump: Array, duration: Array) -> None:
         """Take steps, of `jump` (d, n) and `duration` (n,). A wall that is hit ends the round."""
@@ -132,7 +158,7 @@ class Motion:
         if self.reach:
             distance = -self.reach(walkers)
         else:
-            distance = self.equation.geometry.bound(walkers.x.T)
+            distance = self.equation.depth(walkers.x.T)
             if self.guide:
                 distance = np.maximum(distance, -self.longest)
         self.stepper.fit(walkers, distance)
@@ -158,28 +184,30 @@ class Motion:
         equation, decay, weight = self.equation, self.equation.decay, walkers.weight
         assert equation.source
         span = -np.expm1(-decay * duration) / decay if decay else duration
-        q: Array | float | None = equation.source.constant
-        if q is None:
+        q: Array | float = equation.source.constant or 0.0
+        if equation.source.timed or equation.source_varies:
             instant = self.rng.random(walkers.size) * span
             if decay:
                 instant = -np.log1p(-decay * instant) / decay
             x = walkers.x
-            if equation.source.placed or self.part_bouncer:
+            if equation.source_varies or (self.reach and equation.boundary.cools):
                 path = bearing(self.rng, jump, duration) if path is None else path
                 x, weight = self._look_ahead(walkers, path * np.sqrt(instant), instant)
-            q = equation.source(self.time_left(walkers, instant), x.T)
-        walkers.total += q * (weight * span / equation.medium.capacity)
+            q = source_of(equation, walkers.zone, self.time_left(walkers, instant), x.T)
+        elif isinstance(equation.source, ByZone):
+            q = equation.source.numbers.take(walkers.zone)
+        walkers.total += q * (weight * span / equation.media.capacity.take(walkers.zone))
 
     def _look_ahead(self, walkers: Walkers, jump: Array, duration: Array) -> tuple[Array, Array]:
         """Return the places and weights that the walkers would have after a part of their step."""
-        if not self.part_bouncer:
+        if not self.scout_bouncer:
             velocity = self.equation.velocity
             drift = 0 if velocity is None else velocity[:, None] * duration
             return walkers.x + jump - drift, walkers.weight
         scouts = walkers.copy()
         scouts.end_flights()
         self._displace(scouts, jump, duration)
-        self.part_bouncer.finish(scouts, _MOST_SOURCE_BOUNCES)
+        self.scout_bouncer.finish(scouts, _MOST_SOURCE_BOUNCES)
         return scouts.x, scouts.weight
 
 

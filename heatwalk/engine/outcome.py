@@ -102,6 +102,10 @@ class Outcome:
     def controls(self) -> Array:
         """Return what the guide adds to the values of guided walks, of shape (n,)."""
         control: Array = self.ends.control.copy()
+        if self.motion.guide and len(self.at_wall):
+            stopped = self.ends.take(self.at_wall)
+            self.motion.guide.bridge_shell(stopped, self.hits.point.T)
+            control[self.at_wall] = stopped.control
         if self.landings:
             control[self.landings.place] = self.landings.walkers.control
         return control

@@ -1,7 +1,7 @@
 """A block of walkers as a struct of arrays, refilled from a queue as they stop."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ class Layout(NamedTuple):
     bouncing: bool = False
     totals: int = 0  # With none, walkers have no weight either.
     guided: bool = False
+    zoned: bool = False
 
 
 class Walkers:
@@ -38,6 +39,8 @@ class Walkers:
         How long the step lasts, and the share of its jump that is done; zero between steps.
     room, bounces : ndarray, shape (n,)
         A distance within which there is no wall, and the number of walls that were hit.
+    zone_row : ndarray, shape (n,)
+        Only where the body has regions: the walker's zone.
     control, handover : ndarray, shape (n,)
         Only if walkers are guided: what the guide adds to the walk's value, and the time that will
         be left at the deadline. Unless that is zero, the walk then reads the sketch.
@@ -62,6 +65,9 @@ class Walkers:
             self.duration, self.flown = state[row], state[row + 1]
             self.room, self.bounces = state[row + 2], state[row + 3]
             row += self._BOUNCING_ROWS
+        if layout.zoned:
+            self.zone_row = state[row]
+            row += 1
         if layout.guided:
             self.control, self.handover = state[row], state[row + 1]
             row += self._GUIDED_ROWS
@@ -74,6 +80,7 @@ class Walkers:
         """Return walkers of weight 1 with all else zero."""
         rows = layout.dim + cls._BASIC_ROWS
         rows += layout.dim + cls._BOUNCING_ROWS if layout.bouncing else 0
+        rows += layout.zoned
         rows += cls._GUIDED_ROWS if layout.guided else 0
         rows += 1 + layout.totals if layout.totals else 0
         walkers = cls(np.zeros((rows, size)), layout)
@@ -85,6 +92,11 @@ class Walkers:
     def walk(self) -> Array:
         """The numbers of the walks, as integers."""
         return np.asarray(self.number, np.intp)
+
+    @property
+    def zone(self) -> Any:
+        """The walkers' zones as integers; one zero for all if the body has no regions."""
+        return self.zone_row.astype(np.intp) if self.layout.zoned else 0
 
     @property
     def busy_rows(self) -> int:

@@ -29,5 +29,6 @@ def roulette(
     booked = 0 if level is None else level.take(light, axis=-1)
     walkers.total[:, light] += (weight - revived) * booked
     if guide:
-        better = guide.temperature(walkers.take(light)) - np.ravel(booked)
+        some = walkers.take(light)
+        better = guide.temperature(some, some.zone) - np.ravel(booked)
         walkers.control[light] += (weight - revived) * better

@@ -18,6 +18,7 @@ class Fences(NamedTuple):
     fixed: Fence | None = None
     strong: Fence | None = None  # with a much higher h than the rest
     narrows: Narrows | None = None
+    zone_shares: Array | None = None  # of the largest step, that the steps in each zone may span
 
 
 class Scene(NamedTuple):

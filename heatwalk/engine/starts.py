@@ -76,7 +76,7 @@ def prepare(
     if fence := scene.fences.fixed:
         reach, detail = np.maximum(fence.distance(np.asfortranarray(x)), 0), fence.detail
     length = np.minimum(reach if length is None else length, min(detail, equation.transport_length))
-    length = np.minimum(length, np.sqrt(equation.diffusivity * soonest)[:, None])
+    length = np.minimum(length, np.sqrt(equation.least_diffusivity * soonest)[:, None])
     length = length * slope_at_wall(geometry, x, depth)
     starts = Starts(
         np.tile(x, (len(first), 1)),

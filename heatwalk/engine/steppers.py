@@ -12,7 +12,7 @@ from heatwalk.engine.population import Walkers
 from heatwalk.engine.rules import PaperRule, Rule, ShellRule, SphereRule
 from heatwalk.geometry.sampling import wall_points
 from heatwalk.physics.equation import Equation
-from heatwalk.support.arrays import Array, norm
+from heatwalk.support.arrays import Array
 from heatwalk.support.messages import brief, show, warn
 
 _LEAST_ALPHA = 1e-32  # float32 holds a millionth of this
@@ -86,8 +86,7 @@ class _Shell(Stepper):
     def __init__(self, rule: ShellRule, equation: Equation) -> None:
         super().__init__(equation)
         self.width, self.wall_step, self.lag = rule.width, rule.wall_step, rule.lag
-        speed = 0.0 if equation.velocity is None else norm(equation.velocity)
-        self.shear = speed / self.diffusivity * self.size_per_area
+        self.shear = equation.speed / self.diffusivity * self.size_per_area
 
     def fit(self, walkers: Walkers, distance: Array) -> None:
         radius = np.negative(distance, out=walkers.ball)

@@ -6,11 +6,13 @@ import numpy as np
 
 from heatwalk.engine.scene import Fences, WallStep
 from heatwalk.physics.equation import Equation
+from heatwalk.physics.material import Medium
 from heatwalk.physics.walls import non_negative
+from heatwalk.physics.zones import Zones
 from heatwalk.probing.cover import cover, find_on_faces
 from heatwalk.probing.extremes import Search
 from heatwalk.probing.fence import Fence, face_distance
-from heatwalk.probing.survey import Narrows, Survey, survey
+from heatwalk.probing.survey import Survey, survey
 from heatwalk.support.arrays import TINY, Array
 
 # All numbers here govern bias. They give the first step that is tried, whose bias is then measured.
@@ -26,6 +28,8 @@ _OF_NARROWS = 5.0  # A step as long as a neck is wide errs by about 0.3% of the 
 _OF_THICKNESS = 12.0  # Speed only: longer steps just bounce more often.
 _OF_SKIN = 0.3  # of k/h, where a source may be thinner than the step; that errs at first order
 _PER_OCTAVE, _OFF_ROUND = 8, 0.37  # The second keeps round numbers away from the jumps.
+_OF_LAYER = 1.5  # of the thickness of a zone by a better conductor, whose steps reach into it
+_FILM_SAMPLES = 4096  # of the wall of a zone, which tell what cools it
 _STRONG = 3.0  # Places that need steps this much shorter than the others have them to themselves.
 
 
@@ -49,37 +53,69 @@ class WallSteps:
         if np.isinf(times[-1]):
             _check_way_out(equation, fixed is not None or bool(self._largest_h(np.inf).any()))
 
-        with np.errstate(divide="ignore"):
-            by_face = _rounded(equation.medium.conductivity / h)
-        if equation.source and equation.source.placed:
-            by_face *= _OF_SKIN
-        np.minimum(by_face, math.inf if given else self._shape_length(h), out=by_face)
-        free = ~equation.boundary.fixed
-        strong = free & (_STRONG * by_face < by_face[free].max()) & (not given)
-        self.length, self.strong_length = by_face[free & ~strong].min(), by_face[free].min()
-        narrows = None if given else self._even_out(survey(equation.geometry))
-        self.fences = Fences(fixed, self._fence(strong), narrows)
+        if equation.zones:
+            lengths = self._zone_lengths(equation.zones, h)
+            self.length = self.strong_length = float(lengths.max())
+            shares = np.ones(len(lengths)) if given else lengths / self.length
+            self.fences = Fences(fixed, zone_shares=shares)
+        else:
+            self.fences = self._fences_in_one_medium(fixed, h)
 
         geometry, soonest = equation.geometry, times[times > 0].min(initial=np.inf)
-        depth = math.sqrt(equation.diffusivity * soonest)
+        depth = math.sqrt(equation.least_diffusivity * soonest)
         data = [equation.source, *equation.boundary.data("flux", "h", "ambient")]
-        if geometry.tagged or any(each and each.constant is None for each in data):
+        if (
+            geometry.tagged
+            or equation.zones
+            or any(each and each.constant is None for each in data)
+        ):
             self.floor = _FLOOR * min(geometry.diagonal, depth)
         else:  # Numbers on whole faces hide nothing that is finer than the shape.
             self.floor = min(geometry.detail, depth) / 2
 
-    def _even_out(self, found: Survey) -> Narrows | None:
-        """Shorten all steps to the mean of what the narrows ask; return those that ask far less.
+    def _by_film(self, medium: Medium, h: Array) -> Array:
+        """Return the lengths that heat transfer coefficients allow."""
+        with np.errstate(divide="ignore"):
+            length = _rounded(medium.conductivity * medium.narrowest / h)
+        return length * _OF_SKIN if self.equation.source_varies else length
 
-        Only equal steps conserve heat exactly at an inward edge, and a weakly cooled part magnifies
-        any loss.
-        """
-        if found.narrows is None:
-            return None
-        local = np.minimum(_OF_NARROWS * found.narrows.at(found.wall.point), self.length)
-        self.length = float(np.mean(local**-2.0) ** -0.5)  # This costs as many steps.
+    def _fences_in_one_medium(self, fixed: Fence | None, h: Array) -> Fences:
+        """Set the lengths of the steps, and return the places that they keep off."""
+        equation, found = self.equation, survey(self.equation.geometry)
+        by_face = self._by_film(equation.medium, h)
+        if not self.given:
+            by_face = np.minimum(
+                by_face, self._shape_length(found, equation.medium, h[found.wall.face])
+            )
+        free = ~equation.boundary.fixed
+        strong = free & (_STRONG * by_face < by_face[free].max()) & (not self.given)
+        self.length, self.strong_length = by_face[free & ~strong].min(), by_face[free].min()
+        if self.given or found.narrows is None:
+            return Fences(fixed, self._fence(strong))
+        self.length, shortest = _even_out(found, self.length)
         self.strong_length = min(self.strong_length, self.length)
-        return found.narrows if _STRONG * local.min() < self.length else None
+        return Fences(
+            fixed, self._fence(strong), found.narrows if _STRONG * shortest < self.length else None
+        )
+
+    def _zone_lengths(self, zones: Zones, h: Array) -> Array:
+        """Return the length that limits the steps in each zone."""
+        lengths, geometry = np.full(len(zones.media), np.inf), self.equation.geometry
+        for zone in zones.present:
+            piece, medium = zones.piece(zone), zones.media[zone]
+            found = survey(piece)
+            point, normal = found.wall.point[:_FILM_SAMPLES], found.wall.normal[:_FILM_SAMPLES]
+            is_outer = zones.partition.beyond(point, normal) < 0
+            films = h[geometry.nearest(np.asfortranarray(point)).face] * is_outer
+            length = min(
+                self._shape_length(found, medium, films), self._by_film(medium, films).min()
+            )
+            length = min(length, _OF_SIZE * piece.diagonal)
+            neighbours = self.equation.media.conductivity[zones.partition.touches[zone]]
+            if (neighbours > medium.conductivity).any():
+                length = min(length, _OF_LAYER * found.thickness)
+            lengths[zone] = _even_out(found, length)[0]
+        return np.asarray(np.minimum(lengths, lengths[zones.present].max()))
 
     def _fence(self, faces: Array) -> Fence | None:
         """Return the fence of the faces under a mask; None if they are nowhere."""
@@ -103,12 +139,12 @@ class WallSteps:
                 h[faces] = extent.high
         return h
 
-    def _shape_length(self, h: Array) -> float:
+    def _shape_length(self, found: Survey, medium: Medium, h: Array) -> float:
+        """Return the length that a shape allows, given h at samples of its wall."""
         equation, geometry = self.equation, self.equation.geometry
-        wall, thickness, radius, _ = survey(geometry)
+        _, thickness, radius, _ = found
         # A thin part is cooled by the mean of h over a much longer way than k/h says.
-        mean_h = float(h[wall.face].mean())
-        fin = math.sqrt(equation.medium.conductivity * thickness / (2 * mean_h or TINY))
+        fin = math.sqrt(medium.conductivity * thickness / (2 * float(h.mean()) + TINY))
         return min(
             _OF_SIZE * geometry.diagonal,
             _OF_THICKNESS * thickness,
@@ -127,6 +163,18 @@ class WallSteps:
             strong=share * self.strong_length,
             narrow=share * _OF_NARROWS,
         )
+
+
+def _even_out(found: Survey, length: float) -> tuple[float, float]:
+    """Return the mean of the lengths that a shape's narrows allow, and the shortest.
+
+    Only equal steps conserve heat exactly at an inward edge, and a weakly cooled part magnifies any
+    loss. So all steps get the mean, which costs as many of them.
+    """
+    if found.narrows is None:
+        return length, length
+    local = np.minimum(_OF_NARROWS * found.narrows.at(found.wall.point), length)
+    return float(np.mean(local**-2.0) ** -0.5), float(local.min())
 
 
 def step_share(n: float) -> float:

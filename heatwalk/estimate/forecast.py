@@ -31,14 +31,15 @@ def _passes(scene: Scene) -> float:
     source = scene.equation.source
     looks_ahead = source is not None and source.constant is None
     covers = [fence for fence in (scene.fences.fixed, scene.fences.strong) if fence and fence.cover]
-    return 1 + _LOOK_AHEAD * looks_ahead + len(covers)
+    zones = len(scene.equation.zones.names) + 2 if scene.equation.zones else 0
+    return 1 + _LOOK_AHEAD * looks_ahead + len(covers) + zones
 
 
 def walk_cost(scene: Scene, rounds: float) -> float:
     """Return the cost of one walk that lasts so many rounds."""
     equation, geometry = scene.equation, scene.equation.geometry
     queries = (1 + geometry.cost) / 2
-    if equation.boundary.bounces:
+    if equation.bounces:
         queries = _BOUNCING_STEP * _passes(scene) + geometry.ray_cost
     over_three_dimensions = (geometry.dim + 2) / (3 + 2)
     step = over_three_dimensions * queries + _SOURCE * bool(equation.source)

@@ -25,6 +25,7 @@ _UNSEEN_SHARE = 1e-3  # Sharp edges leave less of the wall than this out of the 
 # These govern only speed. The relay takes over if whole walks would last so many lags, and either
 # take so many steps, or start from so many places.
 _LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 500, 16
+_STEPS_PER_LAG = 20  # With fewer, starting and ending the walks would cost more than they do.
 _SHARE = 0.25  # of the lengths, for a gauge that takes differences of the sketch and its modes
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
 
@@ -58,7 +59,7 @@ class Guidance:
         if not gauge.is_temperature:
             scale = np.abs(rough).max(axis=1, keepdims=True)
         self.rough = self.request.as_tally(rough)
-        may_miss = space.bodies > 1 or self.sketch.system.unseen_share > _UNSEEN_SHARE
+        may_miss = self.sketch.system.bodies > 1 or self.sketch.system.unseen_share > _UNSEEN_SHARE
         link = max(float(np.ptp(each[space.unknowns].mean(axis=1))) for each in snapshots)
         self.outline = Outline(self.request.as_tally(scale + 0 * rough), link if may_miss else 0.0)
 
@@ -89,10 +90,11 @@ class Guidance:
         given = self.request.stepper.lag
         if given == math.inf or not self.sketch.system.steady_h:
             return math.inf
-        if given is None and not self.request.equation.boundary.bounces:
+        if given is None and not self.request.equation.bounces:
             return math.inf  # Between fixed walls even the longest walks take few steps.
         spread = _CELLS_PER_LAG * self.sketch.space.grid.spacing
-        lag = given or spread**2 / (2 * self.sketch.diffusivity)
+        lag = spread**2 / (2 * self.sketch.diffusivity)
+        lag = given or max(lag, _STEPS_PER_LAG * self._step_time(wall_step))
         if not (given or self.relay_pays(lag, wall_step)):
             return math.inf
         times, rates = self.request.times, self.relay.rates
@@ -112,9 +114,11 @@ class Guidance:
 
     def most_steps(self, radius: float, lag: float = math.inf) -> float:
         """Return how many steps a walk would take on average, if none were longer than `radius`."""
+        return min(self._life, lag) / self._step_time(radius)
+
+    def _step_time(self, radius: float) -> float:
         dim = self.request.equation.dim
-        step = mean_share(dim) * size_per_area(dim) * radius**2 / self.sketch.diffusivity
-        return float(min(self._life, lag) / step)
+        return float(mean_share(dim) * size_per_area(dim) * radius**2 / self.sketch.diffusivity)
 
     @property
     def _life(self) -> float:

@@ -46,4 +46,5 @@ def offset_of(
             sums[k] += REPLICAS * totals.reshape(sums[k].shape)
     # Without a baseline, the data's part alone holds a level that the walks take away again.
     error = standard_error(sums) * bool(guidance or controls or gauge.exact.all())
+    error = np.hypot(error, np.tile(gauge.hidden, gauge.width))
     return Offset(request.as_tally(sums.mean(axis=-1)), request.as_tally(error))

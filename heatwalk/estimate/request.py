@@ -11,7 +11,7 @@ from heatwalk.engine.starts import check_times, prepare
 from heatwalk.engine.steppers import stepper_for
 from heatwalk.engine.wall_step import WallSteps
 from heatwalk.gauges.ask import ask
-from heatwalk.physics.equation import NEEDS_INITIAL, Equation
+from heatwalk.physics.equation import Equation
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.probing.cover import find_on_faces
 from heatwalk.probing.extremes import Search
@@ -32,8 +32,7 @@ class Request:
         self.t = check_times(t).copy()
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
         self.stepper = stepper_for(rule, equation, self.times)
-        if np.isfinite(self.times).any() and equation.initial is None:
-            raise ValueError(NEEDS_INITIAL)
+        equation.check_times(self.times)
         # A lag is a time, and the paper's rule and a sphere's have no use for another clock.
         if (
             np.isinf(self.times).all()
@@ -49,7 +48,7 @@ class Request:
         self.outputs = len(self.gauge.points)
         _check_faces(equation, self.search)
         self.scene, self.wall_steps = Scene(equation), None
-        if len(self.times) and boundary.bounces:
+        if len(self.times) and equation.bounces:
             self.wall_steps = WallSteps(equation, self.search, self.times, self.stepper.wall_step)
             self.scene = Scene(equation, self.wall_steps.fences)
         # An h that changes with time would give each time its own weights.

@@ -12,6 +12,7 @@ import numpy as np
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.scene import Plan, WallStep
 from heatwalk.engine.scout import SCOUTS, Lifetime, scout
+from heatwalk.engine.steppers import finest
 from heatwalk.engine.wall_step import step_share
 from heatwalk.estimate import forecast
 from heatwalk.estimate.guidance import Guidance
@@ -39,6 +40,8 @@ _FEW_STEPS = 1000  # Shorter walks are not worth scouting.
 # walk takes those of many plain ones: 16 where n is given, so that it stays about as quick.
 _WORTH_IF_GIVEN, _WORTH_BY_DEFAULT, _MOST_WORTH = 16, 300, 1e4
 _SPREAD_OF_SCALE = 1 / 3  # Plain walks spread over about this share of the range of temperatures.
+_SHELL_PER_SHARE = 1.5  # A gauge's length is for a share of 0.3, and its weights magnify fivefold.
+_FINER_SHELL = 8  # A guide may do far better than was aimed at, and this costs only a few steps.
 _TOLERABLE = 0.6  # of the noise that the tolerance allows, or else that plain walks would have
 _SWEEP_AGE = (
     0.5  # A sweep has no probe to resolve, so all its steps are those of this share of a lag.
@@ -47,6 +50,7 @@ _SWEEP_AGE = (
 # These govern only noise: the seeds of a sweep for each leg from each start, their limits for each
 # leg from one start, and the fewest that fill its batches.
 _SEEDS_PER_LEG, _LEAST_RATIO, _MOST_RATIO, _LEAST_SEEDS = 4, 16, 256, 1024
+_MINOR, _MOST_THINNING = 0.3, 1 / 8  # of the legs' variance; and of the sweep, after one round
 
 
 class Setup(NamedTuple):
@@ -96,6 +100,7 @@ class Run:
             self.equation, request.search, request.starts, request.time_of_each(), request.weighing
         )
         self.tallies = Tallies(request.columns, request.gauge.width, request.size)
+        self._thinning = 1.0
         self.life: Lifetime | None = None
 
     @property
@@ -173,8 +178,12 @@ class Run:
         """Cut `counts` walks from each start into jobs, with shells fit for `goal` walks."""
         starts = self.request.starts
         shell = starts.shell(self.request.stepper, self.equation, self.worth(goal))
+        if self.guidance and self.request.stepper.width is None:
+            shell = np.maximum(shell / _FINER_SHELL, finest(self.equation))
         if self.request.gauge.order:  # A difference needs its own fine shell, whatever was given.
-            shell = np.minimum(shell, starts.default_shell(self.equation, self.worth(goal)))
+            finer = self.plan(self.worth(goal.max()), self.method.stride).share / _SHELL_PER_SHARE
+            own = starts._replace(length=finer * starts.length)
+            shell = np.minimum(shell, own.default_shell(self.equation, self.worth(goal)))
         for chunk in self._chunks(counts, goal):
             yield Job(
                 chunk,
@@ -216,6 +225,8 @@ class Run:
             if errors.leftover.is_unclear(errors.noise):
                 self._compare(tallies.shorter, shorter, bias.SHARE_IF_UNCLEAR, goal)
         self.timer.record(self.cost(counts.sum(), goal.max()), time.monotonic() - began)
+        if self.relayed and self.target.tolerant:
+            self._thin_the_sweep()
 
     def _offset(self, share: float) -> Offset:
         share = share if self.request.gauge.order else 0.0
@@ -248,7 +259,7 @@ class Run:
         """Add to a tally's sweep until it matches its legs."""
         assert self.guidance
         total = into.sweep or self.guidance.relay.nothing()
-        seeds = self._seeds(into.moments.n.max()) - total.seeds
+        seeds = max(self._seeds(into.moments.n.max()) - total.seeds, 0)
         if plan.wall_step:
             plan = replace(plan, wall_step=plan.wall_step.at_age(_SWEEP_AGE * self.method.lag))
         # No probe sets the length here, so the shell is that of a start deep inside.
@@ -269,7 +280,15 @@ class Run:
         ratio = min(self.request.size, _MOST_RATIO)
         if self.target.tolerant or self.target.default:
             ratio = min(max(_SEEDS_PER_LEG * ratio, _LEAST_RATIO), _MOST_RATIO)
-        return max(int(ratio * legs), _LEAST_SEEDS)
+        return max(int(self._thinning * ratio * legs), _LEAST_SEEDS)
+
+    def _thin_the_sweep(self) -> None:
+        """Let the sweep grow more slowly than the legs, if they carry nearly all of the noise."""
+        own, errors = self.tallies.own, self.errors()
+        by_legs = np.sum(own.moments.stderr() ** 2)
+        by_rest = np.sum(errors.noise**2) - by_legs
+        if 0 < by_legs < math.inf:
+            self._thinning *= float(np.clip(by_rest / by_legs / _MINOR, _MOST_THINNING, 1))
 
     def walk_cost(self, rounds: float) -> float:
         """Return the rough cost of a walk, in units of one step in a three-dimensional box."""

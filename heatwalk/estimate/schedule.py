@@ -132,7 +132,7 @@ def _first_goal(run: Run, target: Target) -> Array:
         return np.full(size, max(_affordable(run), min(patient, FEW), FEWEST))
     if run.relayed:
         each = math.ceil(_FIRST_LEGS / size)
-    elif run.equation.boundary.bounces or run.guidance:
+    elif run.equation.bounces or run.guidance:
         each = math.ceil(_FIRST_LONG_ROUND / size)
     else:
         each = _PILOT if size <= MOST_OWN_FITS else math.ceil(_PILOT / size)

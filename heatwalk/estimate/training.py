@@ -75,7 +75,7 @@ def _fit_group(run: Run, group: int, sample: Sample) -> None:
     control, corrected = controls.fit(
         sample,
         run.request.starts.x,
-        run.equation.geometry.diagonal,
+        run.equation,
         _degrees(run, len(sample.origin)),
         walk_cost(run.scene, float(sample.steps.mean())) + run.request.columns,
     )

@@ -3,7 +3,7 @@
 import math
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,7 +57,7 @@ class Walks:
     face : ndarray of int
         An index into `faces`, or -1 where no wall was hit.
     faces : tuple of str
-    diffusivity : float
+    diffusivity : float or ndarray
     drift : ndarray or None
     """
 
@@ -68,7 +68,7 @@ class Walks:
     hit_wall: Array
     face: Array
     faces: tuple[str, ...]
-    diffusivity: float
+    diffusivity: Any
     # The columns x, elapsed and radius before each step, walk after walk.
     _trail: Array | None = field(default=None)
     # How far from the wall a walk that hit it may stand. `Problem.payoff` checks by it.
@@ -108,7 +108,7 @@ def walk(
     *,
     n: float,
     rule: Rule | None = None,
-    diffusivity: float = 1.0,
+    diffusivity: ArrayLike = 1.0,
     drift: ArrayLike | None = None,
     rng: RngLike = None,
     workers: int | None = None,
@@ -126,8 +126,9 @@ def walk(
         The time allowed. Each time gets walks of its own.
     n : int
         Walks for each point and time.
-    diffusivity : float
+    diffusivity : float, or array_like of shape (d,) or (d, d)
         κ: each coordinate gains the variance 2κ per unit time. Standard Brownian motion has 0.5.
+        A matrix makes the coordinates correlated, with the covariance 2κ per unit time.
     drift : array_like, shape (d,), optional
         The particle's mean velocity, length per time. It is minus a problem's `velocity`.
     paths : bool
@@ -140,7 +141,8 @@ def walk(
     Walks
     """
     velocity = None if drift is None else -vector(drift, "drift", geometry_of(domain).dim)
-    equation = equation_of(Problem(domain, boundary=0, diffusivity=diffusivity, velocity=velocity))
+    problem = Problem(domain, boundary=0, diffusivity=diffusivity, velocity=velocity)
+    equation = equation_of(problem)
     n, times, dim = count(n, "n"), check_times(t), equation.dim
     scene, stepper = Scene(equation), stepper_for(rule, equation, times)
     shape = (*times.shape, *points(x, "x", dim).shape[:-1], n)
@@ -179,7 +181,7 @@ def walk(
         hit_wall=face.reshape(shape) >= 0,
         face=face.reshape(shape),
         faces=tuple(domain.faces),
-        diffusivity=equation.diffusivity,
+        diffusivity=problem.diffusivity,
         _trail=np.concatenate(trails) if paths else None,
         drift=None if velocity is None else -velocity,
         slack=0 if stepper.projects else _SHELLS_OF_SLACK * float(shell.max(initial=0)),

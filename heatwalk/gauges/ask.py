@@ -9,10 +9,12 @@ from heatwalk.engine.steppers import Stepper
 from heatwalk.engine.vetting import check_points
 from heatwalk.gauges.clouds import Cloud, CloudGauge, body_points, face_points
 from heatwalk.gauges.contract import Gauge, Points
-from heatwalk.gauges.flows import FixedFlow, FreeFlow, refuse_infinite
+from heatwalk.gauges.flows import BalancedFlow, FixedFlow, FreeFlow, refuse_infinite
 from heatwalk.gauges.gradient import GradientGauge
+from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
+from heatwalk.physics.walls import WallData
 from heatwalk.probing.extremes import Search
 from heatwalk.probing.measure import Quadrature, area
 from heatwalk.support.arrays import Array
@@ -20,6 +22,7 @@ from heatwalk.support.checks import points
 from heatwalk.support.machine import check_memory
 from heatwalk.support.messages import listing
 
+_ROUGH = 5e-4  # The relative standard error of the area that a heat flow passes through.
 _BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
 
 
@@ -53,6 +56,8 @@ def ask(equation: Equation, what: object, times: Array, stepper: Stepper, outsid
     )
     given, inside, depth = check_points(equation.geometry, x, outside)
     flat = given.reshape(-1, equation.dim)[inside]
+    if equation.zones:
+        equation.zones.check_sides(flat)
     gauge: Gauge = Points(flat, depth)
     if isinstance(what, Gradient):
         gauge = GradientGauge(equation, flat, depth, _soonest(times))
@@ -64,7 +69,7 @@ def _soonest(times: Array) -> float:
 
 
 def _search(equation: Equation, probes: Array, times: Array) -> Search:
-    return Search(equation.geometry, probes, times, hard=equation.boundary.bounces)
+    return Search(equation.geometry, probes, times, hard=equation.bounces)
 
 
 def _ask_by_name(equation: Equation, what: Average | HeatFlow, times: Array) -> Asked:
@@ -84,24 +89,54 @@ def _cloud(
     geometry, boundary = equation.geometry, equation.boundary
     if name is None:
         return Cloud(geometry, _found(body_points(geometry), "the body"), None)
+    regions = equation.zones.names if equation.zones else ()
+    if equation.zones and name in regions:
+        if is_flow:
+            raise ValueError(f"HeatFlow takes a face, but {name!r} is a region; Average takes both")
+        piece = equation.zones.piece(regions.index(name) + 1)
+        return Cloud(piece, _found(body_points(piece), repr(name)), None)
     if name in geometry.faces:
         faces = np.array(geometry.faces) == name
     elif name in boundary.keys:
         faces = boundary.of_face == boundary.keys.index(name)
     else:
-        known = dict.fromkeys([*geometry.faces, *boundary.keys])
+        known = dict.fromkeys([*geometry.faces, *boundary.keys, *(() if is_flow else regions)])
         raise ValueError(f"name must be one of {listing(known)}; got {name!r}")
     marks = search.marks_if_needed(faces)
     found = _found(face_points(geometry, faces, marks), repr(name))
     condition = boundary.conditions[boundary.of_face[faces.argmax()]]
     if not is_flow:
         return Cloud(geometry, found, condition)
-    size = area(geometry, faces, marks)
     if condition.temperature is None:
-        return FreeFlow(geometry, found, condition, size)
+        return _free_flow(geometry, faces, condition, search)
     if len(times):
         refuse_infinite(equation, name, faces, times)
+    is_alone = np.array_equal(faces, boundary.fixed)
+    is_plain = equation.velocity is None and not equation.decay
+    if is_alone and is_plain and np.isinf(times).all() and not _has_hidden_heat(equation):
+        others = [
+            _free_flow(geometry, mask, other, search)
+            for other, mask in boundary.with_faces()
+            if (other.flux or other.h) and len(face_points(geometry, mask, None).weight)
+        ]
+        return BalancedFlow(others, equation, body_points(geometry))
+    size = area(geometry, faces, marks, _ROUGH)
     return FixedFlow(equation, found, condition, size, _soonest(times))
+
+
+def _has_hidden_heat(equation: Equation) -> bool:
+    """Tell whether heat may come from a spot that lies between the points of a sum."""
+    data = [equation.source, *equation.boundary.data("flux")]
+    return any(each and each.placed for each in data)
+
+
+def _free_flow(geometry: Geometry, faces: Array, condition: WallData, search: Search) -> FreeFlow:
+    marks = search.marks_if_needed(faces)
+    # A power was spread over the finely measured area, and should come back whole.
+    size = area(geometry, faces, marks) if condition.flux else area(geometry, faces, marks, _ROUGH)
+    flow = FreeFlow(geometry, face_points(geometry, faces, marks), condition, size)
+    flow.allow_for_spots(search, faces)
+    return flow
 
 
 def _found(sample: Quadrature, what: str) -> Quadrature:

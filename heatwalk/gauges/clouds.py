@@ -12,7 +12,7 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
 from heatwalk.probing.measure import REPLICAS, Quadrature, in_body, on_faces, standard_error
-from heatwalk.support.arrays import TINY, Array, pick, runs
+from heatwalk.support.arrays import TINY, Array, joined, pick, runs
 
 _FACE_LINES, _BODY_LINES = 48_000, 12_000  # They govern the error of the sums, which is counted.
 
@@ -26,6 +26,13 @@ class Sites(NamedTuple):
     chance: Array  # (m,): in proportion to how often each is best started from
     foot: Array | None = None  # (m, d): on a fixed face
 
+    @staticmethod
+    def join(parts: Sequence["Sites"]) -> "Sites":
+        """Return the sum of several sums, which all have feet or all have none."""
+        *columns, feet = zip(*parts, strict=True)
+        x, weight, replica, chance = map(joined, columns)
+        return Sites(x, weight, replica, chance, None if feet[0] is None else joined(feet))
+
 
 class Cloud:
     """The mean of u over some points. Subclasses are other sums over them.
@@ -38,9 +45,12 @@ class Cloud:
         What the shells of the walks must be small against.
     error : float
         The relative standard error of the area.
+    hidden : float
+        The allowance for a spot in the data that lies between the points.
     """
 
     order: float | None = None
+    hidden = 0.0
 
     def __init__(self, geometry: Geometry, found: Quadrature, condition: WallData | None) -> None:
         # Each replica gets the same total, so that a level common to all points makes no error.
@@ -96,6 +106,7 @@ class CloudGauge(Gauge):
         self.gain = np.array([np.abs(weight).sum() for weight in weights])
         uneven = np.array([cloud.unevenness() for cloud in clouds]) * ~self.exact
         self.error = np.hypot([cloud.error for cloud in clouds], uneven)
+        self.hidden = np.array([cloud.hidden for cloud in clouds])
         self.order = min((cloud.order for cloud in clouds if cloud.order), default=None)
 
     def known(self, equation: Equation, t: float) -> Array:
@@ -109,8 +120,7 @@ class CloudGauge(Gauge):
             parts.append(Stencil(x, x, weight, rows, replica))
             if foot is not None:
                 parts.append(Stencil(foot, foot, -weight, rows, replica))
-        columns = zip(*parts, strict=True)
-        return Stencil(*(np.asfortranarray(np.concatenate(column)) for column in columns))
+        return Stencil(*map(joined, zip(*parts, strict=True)))
 
     def launch(self, equation: Equation, order: Order, rng: np.random.Generator) -> Launch:
         return _Draws(self.clouds, order, equation.dim, rng)

@@ -75,6 +75,8 @@ class Gauge(ABC):
         Where walks have no noise to add.
     error : ndarray, shape (p,)
         The relative standard error of the area, and of the points that stand for it.
+    hidden : ndarray, shape (p,)
+        The allowance for a spot in the data that lies between those points.
     order : float or None
         How a share three times as long changes the bias; see `stats.bias`. None without a bias.
     is_temperature : bool
@@ -88,6 +90,7 @@ class Gauge(ABC):
     def __init__(self, points: Array, depth: Array) -> None:
         self.points, self.depth = np.asfortranarray(points), depth
         self.gain, self.error = np.ones(len(points)), np.zeros(len(points))
+        self.hidden = np.zeros(len(points))
         self.exact = np.zeros(len(points), bool)
 
     __getstate__ = without_caches

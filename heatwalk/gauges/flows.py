@@ -1,6 +1,7 @@
 """The heat that flows in through a face."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from heatwalk.gauges.clouds import Cloud, Sites, face_points
 from heatwalk.geometry.contract import Geometry, resolution
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
-from heatwalk.probing.measure import REPLICAS, Quadrature, Size
+from heatwalk.probing.extremes import Search
+from heatwalk.probing.measure import REPLICAS, Quadrature, Size, volume
 from heatwalk.probing.survey import survey
 from heatwalk.stats.bias import FIRST_ORDER
+from heatwalk.stats.errors import RULE_OF_THREE
 from heatwalk.support.arrays import Array, norm
 from heatwalk.support.messages import show
 
@@ -38,6 +41,17 @@ class FreeFlow(Cloud):
         super().__init__(geometry, found, condition)
         self.area, self.error = self.share * size.value, size.error
 
+    def allow_for_spots(self, search: Search, faces: Array) -> None:
+        """Set `hidden` by the rule of three, if the data holds far more than the points show."""
+        _, flux, h, ambient = self.condition
+        strongest = search.extent(h, faces) if h else None
+        for data, worth in ((flux, 1.0), (ambient, strongest.high if strongest else 0.0)):
+            if data and data.placed and (extent := search.extent(data, faces)):
+                shown = self._read(data, search.lasts[-1])
+                beyond = max(extent.high - shown.max(), shown.min() - extent.low)
+                if beyond > np.ptp(shown):
+                    self.hidden += RULE_OF_THREE * worth * beyond * float(self.area.mean())
+
     def _read(self, data: Data | None, t: float) -> Array:
         return data(np.full(len(self.area), t), self.point) if data else np.zeros(len(self.area))
 
@@ -54,6 +68,35 @@ class FreeFlow(Cloud):
         return self.condition.h is None
 
 
+class BalancedFlow(Cloud):
+    """In the steady state, the only fixed faces give what all other faces and the source take."""
+
+    def __init__(self, others: Sequence[FreeFlow], equation: Equation, body: Quadrature) -> None:
+        super().__init__(equation.geometry, body, None)
+        self.others, self.source = others, equation.source
+        size = volume(equation.geometry) if equation.source else Size(0, 0)
+        self.volume = self.share * size.value
+        self.hidden = sum(other.hidden for other in others)
+        self.error = max([size.error, *(other.error for other in others)])
+
+    def sites(self, t: float, share: float) -> Sites:
+        nothing = Sites(self.inner[:1], np.zeros(1), self.replica[:1], np.zeros(1))
+        sites = Sites.join([nothing, *(other.sites(t, share) for other in self.others)])
+        return sites._replace(weight=-sites.weight)
+
+    def known(self, t: float) -> Array:
+        q = self.source(np.full(len(self.volume), t), self.point) if self.source else 0
+        made = REPLICAS * np.bincount(self.replica, self.volume * q, REPLICAS)
+        return np.asarray(-made - sum(other.known(t) for other in self.others))
+
+    @property
+    def is_exact(self) -> bool:
+        return all(other.is_exact for other in self.others)
+
+    def unevenness(self) -> float:
+        return max((other.unevenness() for other in self.others), default=0.0)
+
+
 class FixedFlow(Cloud):
     """Through a fixed face, the flow comes from the temperatures just under it."""
 
@@ -65,11 +108,18 @@ class FixedFlow(Cloud):
         geometry = equation.geometry
         super().__init__(geometry, found, condition)
         self.error = size.error
-        self.conductance = equation.medium.conductivity * self.share * size.value
+        conductivity, conormal = equation.media.across(equation.zone_at(self.inner), self.normal.T)
+        self.conductance, self.conormal = conductivity * self.share * size.value, conormal.T
         is_sharp = geometry.tagged or survey(geometry).narrows is not None
         self.depths = _SHARP if is_sharp and geometry.dim > 1 else _SMOOTH
-        free = geometry.cross(self.inner, -geometry.diagonal * self.normal).share
-        layer = min(math.sqrt(equation.diffusivity * soonest), equation.transport_length)
+        inward = -geometry.diagonal * self.conormal
+        free = geometry.cross(self.inner, inward).share
+        if equation.zones:
+            partition = equation.zones.partition
+            free = np.minimum(
+                free, partition.cross(self.inner - partition.hop * self.normal, inward)[0]
+            )
+        layer = min(math.sqrt(equation.least_diffusivity * soonest), equation.transport_length)
         # A small face has a field of its own size.
         width = 2 * float(np.ptp(self.point, axis=0).max()) or math.inf
         longest = min(_OF_LAYER * layer, width, survey(geometry).radius)
@@ -86,10 +136,9 @@ class FixedFlow(Cloud):
             weight = -factor * self.conductance / depth
             # From a depth δ, a walk gets away from the face with a chance in proportion to δ.
             chance = np.abs(weight) * np.sqrt(depth)
-            x = self.point - depth[:, None] * self.normal
+            x = self.point - depth[:, None] * self.conormal
             parts.append(Sites(x, weight, self.replica, chance, self.point))
-        columns = zip(*parts, strict=True)
-        return Sites(*(np.asfortranarray(np.concatenate(column)) for column in columns))
+        return Sites.join(parts)
 
     @property
     def is_exact(self) -> bool:

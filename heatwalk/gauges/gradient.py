@@ -9,10 +9,12 @@ further in, as 2∇u(x + δe) − ∇u(x + 2δe), which errs by δ².
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from heatwalk.engine.law import plain_step, size_per_area
+from heatwalk.engine.readings import source_of
 from heatwalk.engine.wall_step import step_share
 from heatwalk.gauges.contract import Baseline, Gauge, Launch, Order, Stencil
 from heatwalk.geometry.contract import Geometry
@@ -20,7 +22,7 @@ from heatwalk.geometry.folds import SMOOTH_COSINE
 from heatwalk.geometry.sampling import step_inside
 from heatwalk.physics.equation import Equation
 from heatwalk.stats.bias import SECOND_ORDER
-from heatwalk.support.arrays import Array, dot, norm, pick, run_lengths, scattered, unit
+from heatwalk.support.arrays import Array, by_label, dot, norm, pick, run_lengths, scattered, unit
 
 # These govern bias, which is then measured.
 _OF_LENGTH = 0.25  # δ is this times the share times the length,
@@ -43,10 +45,15 @@ class GradientGauge(Gauge):
     def __init__(self, equation: Equation, points: Array, depth: Array, soonest: float) -> None:
         super().__init__(points, depth)
         geometry, self.width = equation.geometry, equation.dim
-        self.inward = _inward(geometry, self.points)
-        start = step_inside(geometry, self.points)
-        free = geometry.cross(start, geometry.diagonal * self.inward).share
-        layer = min(math.sqrt(equation.diffusivity * soonest), equation.transport_length)
+        self.inward, free = np.empty_like(self.points), np.empty(len(depth))
+        self.zone, self.depth = equation.zone_at(self.points), depth.copy()
+        for zone, index in by_label(self.zone):
+            piece, x = _piece(equation, zone), pick(self.points, index)
+            self.inward[index] = inward = _inward(piece, x)
+            free[index] = piece.cross(step_inside(piece, x), geometry.diagonal * inward).share
+            self.depth[index] = np.clip(-piece.bound(x), 0, depth[index])
+        depth = self.depth
+        layer = min(math.sqrt(equation.least_diffusivity * soonest), equation.transport_length)
         self.reach = np.minimum(np.minimum(free, 1) * geometry.diagonal, _OF_LAYER * layer)
         usual = self._offset(np.arange(len(depth)), step_share(1))
         self.length = np.where(usual > 0, usual, depth)
@@ -63,7 +70,9 @@ class GradientGauge(Gauge):
 
     def can_share(self, equation: Equation, times: Array) -> bool:
         radius = np.maximum(self.depth, self.reach * _OF_LENGTH).max(initial=0)
-        return bool(size_per_area(self.width + 2) * radius**2 <= equation.diffusivity * times[0])
+        return bool(
+            size_per_area(self.width + 2) * radius**2 <= equation.least_diffusivity * times[0]
+        )
 
     def stencil(self, equation: Equation, t: float, share: float) -> Stencil:
         count, step = len(self.points), equation.geometry.probe_length
@@ -78,10 +87,23 @@ class GradientGauge(Gauge):
         is_near = rng.random(len(offset)) < _NEAR_CHANCE
         way = np.where(is_near, offset, 2 * offset)[:, None] * pick(self.inward, order.output)
         center, depth = pick(self.points, order.output) + way, self.depth[order.output]
-        moved = np.flatnonzero(offset)
-        depth[moved] = -equation.geometry.bound(pick(center, moved))
+        zones, moved = self.zone[order.output], np.flatnonzero(offset)
+        for zone, index in by_label(zones[moved]):
+            depth[moved[index]] = -_piece(equation, zone).bound(pick(center, moved[index]))
         factor = np.where(is_near, 2 / _NEAR_CHANCE, -1 / (1 - _NEAR_CHANCE))
-        return _FirstStep(equation, order, center, depth, np.where(offset > 0, factor, 1), rng)
+        return _FirstStep(
+            equation, order, _Balls(center, depth, zones), np.where(offset > 0, factor, 1), rng
+        )
+
+
+class _Balls(NamedTuple):
+    center: Array  # (n, d)
+    depth: Array  # (n,)
+    zone: Array  # (n,)
+
+
+def _piece(equation: Equation, zone: int) -> Geometry:
+    return equation.zones.piece(zone) if equation.zones else equation.geometry
 
 
 def _inward(geometry: Geometry, x: Array) -> Array:
@@ -103,36 +125,47 @@ class _FirstStep(Launch):
         self,
         equation: Equation,
         order: Order,
-        center: Array,
-        depth: Array,
+        balls: _Balls,
         factor: Array,
         rng: np.random.Generator,
     ) -> None:
+        center, self.zone, self.media = balls.center, balls.zone, equation.media
         dim, n = equation.dim, len(center)
         self.output, self.t = order.output, order.t
-        radius = _fitting_radius(equation, depth, np.minimum(order.t[0], order.longest_delay))
-        jump, self.delay = plain_step(rng, dim + 2, radius, equation.diffusivity)
+        radius = _fitting_radius(equation, balls, np.minimum(order.t[0], order.longest_delay))
+        jump, self.delay = plain_step(rng, dim + 2, radius, 1.0)
+        self.delay /= self.media.diffusivity.take(self.zone)
         self.delay[order.t[0] == 0] = 0
         self.rho = norm(jump.T)
         self.direction = unit(rng.standard_normal((n, dim)))
         self._frame_seed = rng.integers(np.iinfo(np.int64).max)
         self.center = center - _drift(equation, self.delay)
-        self.x = np.asfortranarray(self.center + self.rho[:, None] * self.direction)
+        self.x = np.asfortranarray(self.center + self.rho[:, None] * self._shaped(self.direction))
         self.needed = np.ones(n, bool)
         self.scale = factor * dim / self.rho * np.exp(-equation.decay * self.delay)
         self.sourced = factor * self._source_term(equation, center, rng)
 
+    def _shaped(self, way: Array, walks: Array | slice = slice(None)) -> Array:
+        """Return (n, d) ways on the unit sphere as ways on the ellipsoids of the steps."""
+        return self.media.apply(self.zone[walks], way.T, 1 / 2).T
+
     def _source_term(self, equation: Equation, center: Array, rng: np.random.Generator) -> Array:
         """Return, along each direction, what the source adds during the step: (columns, n)."""
-        source, dim = equation.source, equation.dim
-        if source is None or not source.placed:
+        dim = equation.dim
+        if not equation.source_varies:
             return np.zeros(self.t.shape)
         share, within = 1 - rng.random((2, len(center)))
         instant = share * self.delay
         rho = self.rho * np.sqrt(share) * within ** (1 / (dim + 2))
-        center, way = center - _drift(equation, instant), rho[:, None] * self.direction
-        ahead, behind = (source(self.t - instant, center + sign * way) for sign in (1, -1))
-        span = self.delay * np.exp(-equation.decay * instant) / equation.medium.capacity
+        center, way = (
+            center - _drift(equation, instant),
+            rho[:, None] * self._shaped(self.direction),
+        )
+        ahead, behind = (
+            source_of(equation, self.zone, self.t - instant, center + sign * way)
+            for sign in (1, -1)
+        )
+        span = self.delay * np.exp(-equation.decay * instant) / self.media.capacity.take(self.zone)
         return np.asarray(span * dim / rho * (ahead - behind) / 2)
 
     def weigh(self, walks: Array, values: Array, baseline: Baseline | None) -> Array:
@@ -143,14 +176,19 @@ class _FirstStep(Launch):
             known = scale * self._frame_mean(walks, baseline)
         along = scale * _centered(values, self.output[walks], self.t[0, walks])
         along += self.sourced[:, walks]
-        return np.asarray(known + along[:, None] * direction).reshape(-1, len(walks))
+        # That is the gradient in the coordinates in which steps are round.
+        rows = known + along[:, None] * direction
+        return np.concatenate([self.media.apply(self.zone[walks], row, -1 / 2) for row in rows])
 
     def _frame_mean(self, walks: Array, baseline: Baseline) -> Array:
         """Return the mean of V times the baseline over 2d directions that each have V's law."""
         center, rho, dim = self.center[walks], self.rho[walks, None], self.center.shape[1]
         total = np.zeros(1)
         for arm in _frames(len(walks), dim, np.random.default_rng([self._frame_seed, walks[0]])):
-            ends = (np.asfortranarray(center + sign * rho * arm) for sign in (1, -1))
+            ends = (
+                np.asfortranarray(center + sign * rho * self._shaped(arm, walks))
+                for sign in (1, -1)
+            )
             ahead, behind = (baseline(end, self.delay[walks], walks) for end in ends)
             total = total + (ahead - behind)[:, None] * arm.T
         return np.asarray(total / (2 * dim))
@@ -171,12 +209,12 @@ def _drift(equation: Equation, duration: Array) -> Array | float:
     return 0.0 if equation.velocity is None else np.outer(duration, equation.velocity)
 
 
-def _fitting_radius(equation: Equation, depth: Array, longest: Array) -> Array:
+def _fitting_radius(equation: Equation, balls: _Balls, longest: Array) -> Array:
     """Return the radii of heat balls that fit within a depth, and last no longer than a time."""
-    time_per_area = size_per_area(equation.dim + 2) / equation.diffusivity
-    radius = np.maximum(depth, equation.geometry.clearance)
+    time_per_area = size_per_area(equation.dim + 2) / equation.media.diffusivity.take(balls.zone)
+    radius = np.maximum(balls.depth, equation.geometry.clearance)
     if equation.velocity is not None:
-        radius = radius / (0.5 + np.sqrt(0.25 + norm(equation.velocity) * time_per_area * radius))
+        radius = radius / (0.5 + np.sqrt(0.25 + equation.speed * time_per_area * radius))
     at_zero = _AT_TIME_ZERO * equation.geometry.diagonal
     return np.minimum(radius, np.where(longest > 0, np.sqrt(longest / time_per_area), at_zero))
 

@@ -102,6 +102,13 @@ class Solid(ABC):
         """Tell which points are inside; within `clearance` of the wall either answer will do."""
         return self.bound(x) < 0
 
+    def stretched(self, shape: Array) -> Distance:
+        """Return a signed bound on the size r of the largest ellipsoid v·A⁻¹·v < r² that fits.
+
+        The matrix A, `shape`, has no eigenvalue above 1, so `bound` will do, though it costs steps.
+        """
+        return self.bound
+
     def rough(self, slack: float) -> Distance:
         """Return a quick signed bound that may be zero within `slack` of the wall, or on seams."""
         return self.bound

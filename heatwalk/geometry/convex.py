@@ -1,13 +1,15 @@
 """Convex shapes whose faces are planes, spheres and cylinders."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 
-from heatwalk.geometry.contract import Crossing, Distance, Geometry, nowhere
+from heatwalk.geometry.by_distance import nearest_by_distance
+from heatwalk.geometry.contract import Closest, Crossing, Distance, Geometry, nowhere
 from heatwalk.geometry.rays import through_spans
 from heatwalk.geometry.surfaces import Surfaces
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import Array, dot, pick, unit
 
 
 def corner_distance(a: Array, b: Array) -> Array:
@@ -23,6 +25,17 @@ class Convex(Geometry):
 
     A subclass gives `surfaces`, `distance` and `nearest`. Rays are then cast in closed form.
     """
+
+    def stretched(self, shape: Array) -> Distance:
+        _, normal, radius, _ = self.surfaces
+        # An ellipsoid of size 1 reaches so far towards a plane.
+        reach = np.where(np.isinf(radius), np.sqrt(dot(normal @ shape, normal)), 1)
+
+        def distance(x: Array) -> Array:
+            heights = (self.surfaces.height(row, x) / reach[row] for row in range(len(reach)))
+            return np.asarray(reduce(np.maximum, heights))
+
+        return distance
 
     def cross(self, x: Array, jump: Array) -> Crossing:
         spans = [self.surfaces.span(row, x, jump) for row in range(self.patch_count)]
@@ -55,3 +68,36 @@ class Convex(Geometry):
 
     def distance_to_faces(self, faces: Array) -> Distance:
         return self.distance_to_patches(faces) if faces.any() else nowhere
+
+
+class Polytope(Convex):
+    """The region behind some planes, each of which is a face.
+
+    Parameters
+    ----------
+    corners : ndarray, shape (m, d)
+        All its corners.
+    points, normals : ndarray, shape (faces, d)
+        A point on each plane, and a vector across it, of any length and to either side.
+    faces : sequence of str
+    """
+
+    def __init__(self, corners: Array, points: Array, normals: Array, faces: Sequence[str]) -> None:
+        super().__init__((corners.min(axis=0), corners.max(axis=0)), faces)
+        outward = np.sign(dot(points - corners.mean(axis=0), normals))
+        self._planes = Surfaces.planes(points, unit(normals) * outward[:, None])
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        return self._planes
+
+    def _heights(self, x: Array) -> Array:
+        return np.array([self.surfaces.height(row, x) for row in range(self.patch_count)])
+
+    def distance(self, x: Array) -> Array:
+        return np.asarray(self._heights(x).max(axis=0))
+
+    def nearest(self, x: Array) -> Closest:
+        point = nearest_by_distance(self, x).point
+        face = self._heights(point).argmax(axis=0)
+        return Closest(point, pick(self.surfaces.axis, face), face)

@@ -10,13 +10,17 @@ import numpy as np
 
 from heatwalk.geometry.contract import Closest, Distance, Geometry
 from heatwalk.geometry.rays import along
-from heatwalk.support.arrays import Array, norm, pick, scattered, unit
+from heatwalk.support.arrays import Array, joined, norm, pick, scattered, unit
 
 _NEAREST_CLOUD = 1e-5  # of the domain's size: a tenth of the smallest patch that is sought
 _PROJECTED = 1024  # wall points that are found by projection, beside those that rays find
 _AROUND = 0.05  # Points that are projected onto the wall come from this far around the box.
 _SCATTERED, _MOST_HALVED = 256, 4096  # points and cells that are tried in the search for the inside
 _FAN, _FAN_GROWTH = 64, 1.3  # Slow growth keeps a point near a corner of many dimensions.
+
+
+class EmptyShape(ValueError):
+    """A combination has no inside."""
 
 
 def box_points(geometry: Geometry, n: int, margin: float = 0.0) -> Array:
@@ -50,7 +54,7 @@ def find_inside(geometry: Geometry, distance: Distance) -> Array:
         best = np.argsort(value[: len(centers)], kind="stable")[:_MOST_HALVED]
         centers, scatter = centers[best[value[best] < norm(half)]], scatter[:0]
         if len(centers) == 0 or half.max() < depth:
-            raise ValueError("the shape is empty: no point inside it was found")
+            raise EmptyShape("the shape is empty: no point inside it was found")
         shift = np.where(np.arange(geometry.dim) == half.argmax(), half / 2, 0)
         centers, half = np.concatenate([centers - shift, centers + shift]), half - shift
 
@@ -88,7 +92,7 @@ def many_wall_points(geometry: Geometry, n: int, probes: Array) -> Closest:
     found = [wall_hits(geometry, x, rng) for x in starts] + [
         wall_points(geometry, min(n, _PROJECTED))
     ]
-    return Closest(*(np.asfortranarray(np.concatenate(a)) for a in zip(*found, strict=True)))
+    return Closest(*map(joined, zip(*found, strict=True)))
 
 
 def step_inside(geometry: Geometry, x: Array) -> Array:

@@ -1,6 +1,7 @@
 """Which condition holds on which face."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.walls import Condition, WallData, bind
 from heatwalk.probing.measure import area
 from heatwalk.support.arrays import Array, by_label, pick
-from heatwalk.support.messages import listing
+from heatwalk.support.messages import brief, listing
 
 
 class Boundary:
@@ -23,8 +24,8 @@ class Boundary:
         An index into `conditions`.
     fixed : ndarray of bool, shape (faces,)
         Where the temperature is fixed.
-    keys : tuple of str
-        The name that each condition was given under.
+    keys, labels : sequence of str
+        The name that each condition was given under, and how it was written.
     area_error : float
         The largest relative standard error of an area that a power is spread over.
     expected : tuple of str
@@ -33,6 +34,9 @@ class Boundary:
 
     def __init__(self, given: Condition | Mapping[str, Condition], geometry: Geometry) -> None:
         by_key, self.of_face = _assign(given, geometry)
+        self.labels = [
+            _label(given[key] if isinstance(given, Mapping) else given) for key in by_key
+        ]
         self.keys, self.area_error = tuple(by_key), 0.0
         self.conditions = tuple(self._spread(key, by_key[key], geometry) for key in by_key)
         is_fixed = [condition.temperature is not None for condition in self.conditions]
@@ -95,6 +99,15 @@ class Boundary:
             if condition.temperature:
                 values[..., index] = condition.temperature(t.take(index, axis=-1), pick(x, index))
         return values
+
+
+def _label(condition: object) -> str:
+    if is_dataclass(condition):
+        given = [(getattr(condition, each.name), each.default) for each in fields(condition)]
+        shown = [value for value, default in given if value is not default]
+        parts = (f"{value:.4g}" if isinstance(value, float) else brief(value) for value in shown)
+        return f"{type(condition).__name__}({', '.join(parts)})"
+    return f"u = {condition}" if isinstance(condition, str | int | float) else "u is fixed"
 
 
 def _expected_faces(boundary: object, geometry: Geometry) -> tuple[str, ...]:

@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from heatwalk.data.data import Data
-from heatwalk.geometry.contract import Geometry
+from heatwalk.geometry.contract import Distance, Geometry
 from heatwalk.physics.boundary import Boundary
 from heatwalk.physics.material import Medium
+from heatwalk.physics.zones import ByZone, Media, Zones
 from heatwalk.probing.fence import Fence
 from heatwalk.probing.survey import Narrows
 from heatwalk.support.arrays import Array, norm
+from heatwalk.support.frozen import without_caches
 
 NEEDS_INITIAL = "a finite t needs initial data: give Problem(..., initial=...), or ask for t=np.inf"
 
@@ -30,7 +33,7 @@ class Equation:
     """ρc (∂u/∂t + v·∇u + λu) = k Δu + q on a shape, with checked data.
 
     Users hold a `Problem`, and everything else works with its equation. A term that is absent is
-    None, so that it costs nothing.
+    None, so that it costs nothing. With `zones`, `medium` is the one in which heat is quickest.
     """
 
     geometry: Geometry
@@ -41,6 +44,9 @@ class Equation:
     velocity: Array | None
     decay: float
     volume_error: float = 0.0  # relative, of a volume that a power is spread over
+    zones: Zones | None = None
+
+    __getstate__ = without_caches
 
     @property
     def dim(self) -> int:
@@ -52,6 +58,68 @@ class Equation:
         """κ, length² per time."""
         return self.medium.diffusivity
 
+    @cached_property
+    def media(self) -> Media:
+        """The media by zone."""
+        return Media(self.zones.media if self.zones else [self.medium], self.dim)
+
+    @property
+    def media_in_use(self) -> list[Medium]:
+        """Those of the zones that are not empty."""
+        return (
+            [self.zones.media[zone] for zone in self.zones.present] if self.zones else [self.medium]
+        )
+
+    @property
+    def least_diffusivity(self) -> float:
+        """The least κ of any zone, along any axis."""
+        return min(medium.diffusivity * medium.narrowest**2 for medium in self.media_in_use)
+
+    @property
+    def least_conductivity(self) -> float:
+        """The least k of any zone, as a step of a given radius feels it along any axis."""
+        return min(medium.conductivity * medium.narrowest for medium in self.media_in_use)
+
+    def zone_at(self, x: Array) -> Array:
+        """Return the zones of (n, d) points; zero without regions."""
+        return self.zones.partition.zone_at(x) if self.zones else np.zeros(len(x), np.intp)
+
+    @cached_property
+    def depth(self) -> Distance:
+        """A signed bound on the size of the largest step that crosses no wall."""
+        shape = None if self.zones else self.medium.shape
+        if shape is None:
+            return self.geometry.bound
+        return self.geometry.remember(
+            ("stretched", shape.tobytes()), partial(self.geometry.stretched, shape)
+        )
+
+    @property
+    def bounces(self) -> bool:
+        """Whether steps may reach over a wall or an interface."""
+        return self.boundary.bounces or self.zones is not None
+
+    @property
+    def source_varies(self) -> bool:
+        """Whether the source may depend on place within a zone."""
+        source = self.source
+        return source.varies if isinstance(source, ByZone) else bool(source and source.placed)
+
+    def check_times(self, times: Array) -> None:
+        """Refuse times that the equation has not the data for."""
+        is_timed = bool(np.isfinite(times).any())
+        if is_timed and self.initial is None:
+            raise ValueError(NEEDS_INITIAL)
+        needs = "a finite t" if is_timed else "velocity or decay"
+        has_clock = all(medium.timed for medium in self.media_in_use)
+        if not has_clock and (is_timed or self.velocity is not None or self.decay):
+            raise ValueError(
+                f"{needs} needs the density and the specific heat of every material: give "
+                "Material(conductivity, density, specific_heat)"
+                + ", or ask for t=np.inf"
+                * is_timed
+            )
+
     @property
     def extras(self) -> list[str]:
         """The names of what this equation has beyond the paper's."""
@@ -60,14 +128,23 @@ class Equation:
             "a velocity": self.velocity is not None,
             "decay": self.decay > 0,
             "insulated, flux or convective walls": self.boundary.bounces,
+            "regions": self.zones is not None,
         }
         return [name for name, present in has.items() if present]
 
     @property
+    def speed(self) -> float:
+        """The size of the velocity, measured as steps are."""
+        if self.velocity is None:
+            return 0.0
+        return float(norm(self.medium.matrix(self.dim, -1 / 2) @ self.velocity))
+
+    @property
     def transport_length(self) -> float:
         """The width of the layers that drift and decay make; infinite without them."""
-        speed = 0.0 if self.velocity is None else float(norm(self.velocity))
-        steepness = max(speed / self.diffusivity, math.sqrt(self.decay / self.diffusivity))
+        steepness = max(
+            self.speed / self.diffusivity, math.sqrt(self.decay / self.least_diffusivity)
+        )
         return 1 / steepness if steepness else math.inf
 
     @property
@@ -82,7 +159,10 @@ class Equation:
         """
         if self.velocity is not None or self.decay:
             return self
-        return replace(self, medium=Medium(self.medium.conductivity, self.medium.conductivity))
+        zones = self.zones
+        if zones:
+            zones = replace(zones, media=tuple(each.for_steady_state() for each in zones.media))
+        return replace(self, medium=self.medium.for_steady_state(), zones=zones)
 
     def initial_at(self, x: Array) -> Array:
         """Return the (n,) initial values at (n, d) points."""

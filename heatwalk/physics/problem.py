@@ -1,24 +1,31 @@
 """What is to be solved: a domain, a material, and the data on them."""
 
-import math
 from collections.abc import Mapping
-from typing import Protocol
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from heatwalk.data.data import Data, DataLike
+from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.boundary import Boundary
 from heatwalk.physics.equation import Equation
-from heatwalk.physics.material import Material, Medium
+from heatwalk.physics.material import Material, Medium, check_material, conductivity_of
+from heatwalk.physics.regions import Contact, Region, partition_of, resistances
 from heatwalk.physics.walls import Condition, Power, heating
+from heatwalk.physics.zones import Zones, by_zone
 from heatwalk.probing.measure import volume
 from heatwalk.shapes.domain import Domain, geometry_of
 from heatwalk.support.arrays import Array, norm, pick
 from heatwalk.support.checks import number, vector
 from heatwalk.support.frozen import Frozen, freeze
-from heatwalk.support.messages import brief, show
+from heatwalk.support.messages import brief, listing, show
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SAME = 1e-9
 _ASTRAY = 1e-3  # of the size: a walk that hit a wall this far from ours is from another shape
 
 
@@ -34,7 +41,7 @@ class _Stops(Protocol):
     @property
     def hit_wall(self) -> Array: ...
     @property
-    def diffusivity(self) -> float: ...
+    def diffusivity(self) -> Any: ...
     @property
     def slack(self) -> float: ...
     @property
@@ -57,19 +64,24 @@ class Problem(Frozen):
         u at t = 0; as a function, `initial(x)`. Not needed for the steady state.
     source : data or Power, optional
         q, power per volume; or a total.
-    diffusivity : float, optional
+    diffusivity : float, or array_like of shape (d,) or (d, d), optional
         Length² per time; it sets k = diffusivity and ρc = 1. The default is 1.
     material : Material, optional
-        In place of `diffusivity`.
+        In place of `diffusivity`; with regions, of what lies in none.
     velocity : array_like, shape (d,), optional
         v, length per time.
     decay : float
         λ, per time.
+    regions : dict of str and Region, optional
+        Parts of the domain with a material, a source or an initial value of their own.
+    contact : dict, optional
+        Resistances between regions, such as ``{("die", "*"): 2e-5}``; in SI, m²K/W. ``"*"`` is
+        whatever else the region touches.
     """
 
     domain: Domain
     material: Material
-    diffusivity: float
+    diffusivity: Any
     velocity: Array | None
     decay: float
     _equation: Equation
@@ -81,31 +93,26 @@ class Problem(Frozen):
         boundary: Condition | Mapping[str, Condition],
         initial: DataLike | None = None,
         source: DataLike | Power | None = None,
-        diffusivity: float | None = None,
+        diffusivity: ArrayLike | None = None,
         material: Material | None = None,
         velocity: ArrayLike | None = None,
         decay: float = 0.0,
+        regions: Mapping[str, Region] | None = None,
+        contact: Contact | None = None,
     ) -> None:
         geometry = geometry_of(domain)
-        dim = geometry.dim
+        dim, name = geometry.dim, "material" if diffusivity is None else "diffusivity"
         if material is None:
-            k = 1 if diffusivity is None else number(diffusivity, "diffusivity", sign="positive")
-            material = Material(k, 1, 1)
+            material = Material(
+                1 if diffusivity is None else conductivity_of(diffusivity, name), 1, 1
+            )
         elif diffusivity is not None:
             raise ValueError("give diffusivity or material, not both")
-        elif not isinstance(material, Material):
-            raise TypeError(
-                "material must be Material(conductivity, density, specific_heat), "
-                f"got {brief(material)}"
-            )
         drift = None if velocity is None else vector(velocity, "velocity", dim)
-        q, volume_error = heating(source, "source", dim), 0.0
-        if q and q.is_total:
-            size = volume(geometry)
-            q, volume_error = q.spread_over(size.value), size.error
+        q, volume_error = _spread(heating(source, "source", dim), geometry)
         equation = Equation(
             geometry,
-            Medium.of(material),
+            Medium.of(check_material(material, "material"), dim, name),
             Boundary(boundary, geometry),
             initial=None if initial is None else Data(initial, "initial", dim, takes_time=False),
             source=q,
@@ -113,6 +120,10 @@ class Problem(Frozen):
             decay=number(decay, "decay", sign="non-negative"),
             volume_error=volume_error,
         )
+        if regions is not None and regions != {}:
+            equation = _with_regions(equation, regions, {} if contact is None else contact)
+        elif contact:
+            raise ValueError("contact needs regions, between which it lies; got none")
         freeze(
             self,
             domain=domain,
@@ -123,8 +134,19 @@ class Problem(Frozen):
             _equation=equation,
         )
 
+    def plot(self, ax: "Axes | None" = None, *, resolution: int = 400, **at: float) -> "Axes":
+        """Draw a slice with the regions and the conditions, to check a set-up by eye.
+
+        `resolution` and `at` are those of `slice_grid`: ``problem.plot(z=0.005)``.
+        """
+        from heatwalk.analysis.shapes import plot_problem
+
+        return plot_problem(self, ax, resolution=resolution, **at)
+
     def __repr__(self) -> str:
-        return f"<Problem on {self.domain!r}, diffusivity {self.diffusivity:.4g}>"
+        zones = self._equation.zones
+        regions = f", with the regions {listing(zones.names)}" if zones else ""
+        return f"<Problem on {self.domain!r}{regions}>"
 
     def payoff(self, walks: _Stops) -> Array:
         """Return the paper's Z: the wall or initial value where each walk stopped.
@@ -149,10 +171,12 @@ class Problem(Frozen):
                 "on more than where and when a walk stopped; use solve"
             )
         dim = walks.position.shape[-1]
-        if dim != self.domain.dim or not math.isclose(walks.diffusivity, self.diffusivity):
+        if dim != self.domain.dim or not _same_diffusivity(
+            walks.diffusivity, self.diffusivity, dim
+        ):
             raise ValueError(
-                f"walks has dimension {dim} and diffusivity {walks.diffusivity:g}, but the "
-                f"problem has {self.domain.dim} and {self.diffusivity:g}; give these to walk"
+                f"walks has dimension {dim} and diffusivity {brief(walks.diffusivity)}, but the "
+                f"problem has {self.domain.dim} and {brief(self.diffusivity)}; give these to walk"
             )
         wanted = np.zeros(dim) if self.velocity is None else -self.velocity
         given = np.zeros(dim) if walks.drift is None else walks.drift
@@ -179,6 +203,50 @@ class Problem(Frozen):
         if self.decay:
             values *= np.exp(-self.decay * walks.elapsed.ravel())
         return values.reshape(walks.time.shape)
+
+
+def _same_diffusivity(one: Any, other: Any, dim: int) -> bool:
+    if other is None:
+        return False
+    matrices = [each if np.ndim(each) == 2 else each * np.eye(dim) for each in (one, other)]
+    return bool(np.allclose(matrices[0], matrices[1], rtol=_SAME, atol=0))
+
+
+def _spread(source: Data | None, piece: Geometry) -> tuple[Data | None, float]:
+    """Return a source for a piece of the body, and the relative error that its volume brings."""
+    if not (source and source.is_total):
+        return source, 0.0
+    size = volume(piece)
+    return source.spread_over(size.value), size.error
+
+
+def _with_regions(plain: Equation, regions: Mapping[str, Region], contact: Contact) -> Equation:
+    partition, dim = partition_of(regions, plain.geometry), plain.dim
+    if plain.velocity is not None:
+        raise ValueError("velocity cannot be given with regions, as it would move their interfaces")
+    media, sources, initials = [plain.medium], [plain.source], [plain.initial]
+    error = plain.volume_error
+    for (name, region), piece in zip(regions.items(), partition.pieces[1:], strict=True):
+        assert piece
+        where = f"regions[{name!r}]"
+        source, own_error = _spread(heating(region.source, f"{where} source", dim), piece)
+        error = max(error, own_error)
+        media.append(Medium.of(region.material, dim, where) if region.material else plain.medium)
+        sources.append(plain.source if region.source is None else source)
+        initials.append(plain.initial)
+        if region.initial is not None:
+            initials[-1] = Data(region.initial, f"{where} initial", dim, takes_time=False)
+    names = tuple(regions)
+    zones = Zones(names, partition, tuple(media), resistances(contact, names, partition))
+    has_initial = all(initials[zone] for zone in zones.present)
+    return replace(
+        plain,
+        medium=max((media[zone] for zone in zones.present), key=lambda each: each.diffusivity),
+        source=by_zone(sources, partition, "source"),
+        initial=by_zone(initials, partition, "initial") if has_initial else None,
+        volume_error=error,
+        zones=zones,
+    )
 
 
 def equation_of(problem: object) -> Equation:

@@ -16,7 +16,7 @@ import numpy as np
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.lines import area_shares, pierce
 from heatwalk.probing.cover import face_levels
-from heatwalk.support.arrays import TINY, Array, evenly_spread, pick, ranges
+from heatwalk.support.arrays import TINY, Array, evenly_spread, joined, pick, ranges
 
 REPLICAS = 8
 # These govern only the noise of a sum.
@@ -45,8 +45,7 @@ class Quadrature(NamedTuple):
     @staticmethod
     def join(parts: Sequence["Quadrature"]) -> "Quadrature":
         """Return the points of all parts."""
-        columns = zip(*parts, strict=True)
-        return Quadrature(*(np.asfortranarray(np.concatenate(column)) for column in columns))
+        return Quadrature(*map(joined, zip(*parts, strict=True)))
 
     def by_replica(self, values: Array | float = 1.0) -> Array:
         """Return what each replica says of the integral of the (n,) values."""
@@ -65,25 +64,29 @@ class Size(NamedTuple):
     error: float  # its standard error, as a share of it
 
 
-def area(geometry: Geometry, faces: Array, marks: Array | None = None) -> Size:
+def area(
+    geometry: Geometry, faces: Array, marks: Array | None = None, precision: float = _PRECISION
+) -> Size:
     """Return the area of the faces under a mask; `marks` are as for `on_faces`."""
     sample = partial(on_faces, geometry, faces, marks=marks)
-    return geometry.remember(("area", faces.tobytes(), marks is None), partial(_settle, sample))
+    return geometry.remember(
+        ("area", faces.tobytes(), marks is None, precision), partial(_settle, sample, precision)
+    )
 
 
 def volume(geometry: Geometry) -> Size:
     """Return the volume of a shape."""
-    return geometry.remember("volume", partial(_settle, partial(in_body, geometry)))
+    return geometry.remember("volume", partial(_settle, partial(in_body, geometry), _PRECISION))
 
 
-def _settle(sample: Callable[[int], Quadrature]) -> Size:
+def _settle(sample: Callable[[int], Quadrature], precision: float) -> Size:
     lines = _FIRST_LINES
     while True:
         replicas = sample(lines).by_replica()
         size = Size(
             float(replicas.mean()), float(standard_error(replicas) / (replicas.mean() + TINY))
         )
-        if size.error <= _PRECISION or lines >= _MOST_LINES:
+        if size.error <= precision or lines >= _MOST_LINES:
             return size
         lines *= _MORE_LINES
 

@@ -118,6 +118,10 @@ class BoxGeometry(Convex):
     def cross(self, x: Array, jump: Array) -> Crossing:
         return through_box(self.frame, x, jump)
 
+    def stretched(self, shape: Array) -> Distance:
+        (middle, half), reach = self.frame, np.sqrt(np.diagonal(shape))[:, None]
+        return lambda x: np.maximum.reduce((np.abs(x.T - middle) - half) / reach)
+
     def rough(self, slack: float) -> Distance:
         middle, half = self.frame
 

@@ -13,7 +13,7 @@ from heatwalk.geometry.rays import first_of
 from heatwalk.geometry.segments import SegmentTree
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.shapes.domain import Shape
-from heatwalk.support.arrays import Array, dot, norm, pick, ranges, unit
+from heatwalk.support.arrays import Array, dot, norm, pick, power, ranges, runs, turned, unit
 from heatwalk.support.checks import finite, floats
 from heatwalk.support.messages import show
 
@@ -197,6 +197,11 @@ class PolygonGeometry(Geometry):
     @property
     def ray_cost(self) -> float:
         return _RAY_COST_IN_TREE if self._tree.levels else _RAY_COST
+
+    def stretched(self, shape: Array) -> Distance:
+        matrix = power(shape, -1 / 2)
+        image = PolygonGeometry([self._start[part] @ matrix for _, part in runs(self._ring)])
+        return lambda x: image.bound(turned(matrix, x))
 
     def rough(self, slack: float) -> Distance:
         return self._far_field.rough(slack) or self.bound

@@ -8,7 +8,7 @@ from heatwalk.probing.extremes import Search
 from heatwalk.probing.measure import Quadrature, on_faces
 from heatwalk.sketch.field import Field, choose_knots
 from heatwalk.sketch.grid import fit_grid
-from heatwalk.sketch.lattice import scan
+from heatwalk.sketch.lattice import Lattice, scan
 from heatwalk.sketch.modes import Modes, Solver, evolve
 from heatwalk.sketch.space import Space
 from heatwalk.sketch.system import System
@@ -21,6 +21,7 @@ _SPLIT = {1: (8, 32), 2: (4, 10), 3: (3, 5)}  # by level
 _CELLS_PER_LEVEL = 4
 _HEATER_LINES = 30_000  # for each tagged face
 _MOST_TAGGED = 8  # More conditions than this are left to the lines of the grid.
+_MOST_FLAT_WALLS = 24  # of a region, that may get a plane of the grid
 _SMALL_FACE = 0.9  # A face that spans more than this share of the shape has no rim worth a plane.
 # The times at which data is read: evenly, and crowded after zero and before each wanted time.
 _EVEN_TIMES, _CROWDED_TIMES, _MOST_CROWDS, _BRIEFEST = 3000, 40, 12, 1e-4
@@ -42,14 +43,28 @@ class Sketch:
         geometry, self.level = equation.geometry, level
         tagged = _tagged_faces(equation, search)
         boxes = [box for each in tagged.values() if (box := _box_of(each, geometry))]
+        zones = equation.zones
+        pieces = {zone: zones.piece(zone) for zone in zones.present} if zones else {}
+        for zone, piece in pieces.items():
+            boxes += [piece.box] if zone else []
+        for shape in zones.partition.shapes if zones else ():
+            boxes += _flat_walls_of(shape)
         cells = round(CELLS[geometry.dim] * float(_CELLS_PER_LEVEL) ** level)
         grid = fit_grid(geometry, boxes, cells, _SPLIT[geometry.dim][level])
         lattice = scan(geometry, grid)
-        self.space = Space(geometry, grid, lattice)
+        by_zone = {zone: scan(piece, grid, zone) for zone, piece in pieces.items()}
+        if zones:
+            lattice = Lattice.join(list(by_zone.values()), lattice.wall)
+        self.space = Space(equation, grid, lattice)
         if self.space.size == 0:
             raise TooThin
         self.system = System(
-            equation, self.space, lattice.wall, tagged, _reading_times(equation, times)
+            equation,
+            self.space,
+            lattice.wall,
+            tagged,
+            {zone: each.wall for zone, each in by_zone.items()},
+            _reading_times(equation, times),
         )
         volume = self.space.volume
         self.diffusivity = (volume @ self.system.conductivity) / (volume @ self.system.capacity)
@@ -95,6 +110,14 @@ def _tagged_faces(equation: Equation, search: Search) -> dict[int, Quadrature]:
         if geometry.tagged and condition.data and named[faces].all() and len(found) < _MOST_TAGGED:
             found[number] = on_faces(geometry, faces, _HEATER_LINES, search.marks_if_needed(faces))
     return found
+
+
+def _flat_walls_of(shape: Geometry) -> list[tuple[Array, Array]]:
+    """Return boxes whose sides are the flat walls of a shape that lie along the axes."""
+    point, normal, radius, _ = shape.surfaces
+    along = np.isinf(radius)[:, None] & (np.abs(normal) == 1)
+    places = np.unique(np.where(along, point, shape.box[0]), axis=0)[:_MOST_FLAT_WALLS]
+    return [(place, place) for place in places]
 
 
 def _box_of(face: Quadrature, geometry: Geometry) -> tuple[Array, Array] | None:

@@ -58,10 +58,10 @@ class Field:
         """Return |∇u|² in each element at each knot, of shape (elements, knots)."""
         return np.asarray(np.sum(gradients(self.space, self.values.T) ** 2, axis=0))
 
-    def slopes(self, t: Array, x: Array) -> tuple[Array, Array]:
+    def slopes(self, t: Array, x: Array, element: Array) -> tuple[Array, Array]:
         """Return at speed a smooth gradient (d, n) and Hessian (d, d, n) at (d, n) points."""
         table, dim = self._taylor, len(x)
-        column = self.space.near_element(x) + 1
+        column = element + 1
         if len(self.knots) == 1:
             rows = table.take(column, axis=1)
         else:

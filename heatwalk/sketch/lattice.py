@@ -17,12 +17,28 @@ from heatwalk.support.arrays import Array
 
 
 class Lattice(NamedTuple):
-    """The voxels whose points are inside a shape, in the order of their flat indices."""
+    """The voxels whose points are inside a shape."""
 
     voxel: Array  # (d, n): indices
     fullness: Array  # (n,): the volume that each stands for, over its own; may be above 1
     links: list[Array]  # for each axis, (2, m): pairs of joined neighbours, the lower first
     wall: Quadrature
+    zone: Array  # (n,)
+
+    @staticmethod
+    def join(parts: Sequence["Lattice"], wall: Quadrature) -> "Lattice":
+        """Return the lattice of a body whose zones have these. No link joins two zones."""
+        first = np.cumsum([0] + [len(part.zone) for part in parts])
+        by_part = (
+            [pairs + n for pairs in part.links] for part, n in zip(parts, first, strict=False)
+        )
+        return Lattice(
+            np.concatenate([part.voxel for part in parts], axis=1),
+            np.concatenate([part.fullness for part in parts]),
+            [np.concatenate(pairs, axis=1) for pairs in zip(*by_part, strict=True)],
+            wall,
+            np.concatenate([part.zone for part in parts]),
+        )
 
 
 class _Scan(NamedTuple):
@@ -34,8 +50,8 @@ class _Scan(NamedTuple):
     slot: Array  # (d, hits): the voxel after each
 
 
-def scan(geometry: Geometry, grid: Backdrop) -> Lattice:
-    """Return the voxels of a shape."""
+def scan(geometry: Geometry, grid: Backdrop, zone: int = 0) -> Lattice:
+    """Return the voxels of a shape, which is the given zone of a body."""
     scans = [_scan_along(geometry, grid, axis) for axis in range(grid.dim)]
     # A line that grazes an edge may lose count, so the axes vote.
     votes = sum(_inside(each, grid) for each in scans)
@@ -47,12 +63,21 @@ def scan(geometry: Geometry, grid: Backdrop) -> Lattice:
         fullness *= _stretch(each, grid, number, len(flat))
     links = [_links(each, number) for each in scans]
     wall = Quadrature.join([_wall(each) for each in scans])
-    return Lattice(np.array(np.unravel_index(flat, grid.shape)), fullness, links, wall)
+    return Lattice(
+        np.array(np.unravel_index(flat, grid.shape)),
+        fullness,
+        links,
+        wall,
+        np.full(len(flat), zone),
+    )
 
 
 def _scan_along(geometry: Geometry, grid: Backdrop, axis: int) -> _Scan:
     line = np.indices([1 if i == axis else m for i, m in enumerate(grid.shape)])
     line = line.reshape(grid.dim, -1)
+    # Most lines pass a small zone by.
+    within = (grid.middle_of(line) >= geometry.box[0]) & (grid.middle_of(line) <= geometry.box[1])
+    line = line[:, np.delete(within, axis, axis=1).all(axis=1)]
     start, margin = grid.middle_of(line), grid.spacing / grid.split
     start[:, axis] = grid.lo[axis] - margin
     hits = pierce(geometry, start, axis, grid.hi[axis] - grid.lo[axis] + 2 * margin)
@@ -86,7 +111,7 @@ def _links(found: _Scan, number: Array) -> Array:
 def _stretch(found: _Scan, grid: Backdrop, number: Array, size: int) -> Array:
     """Return how far the voxels reach along the lines, over their own widths."""
     axis, hits = found.axis, found.hits
-    new_slot = np.r_[True, np.diff(found.slot).any(axis=0), True]
+    new_slot = np.asarray(np.diff(found.slot, prepend=-1, append=-1).any(axis=0))
     # A voxel ends at the first hit after its point, and begins at the last one before.
     ends_voxel = np.where(hits.leaves, new_slot[:-1], new_slot[1:])
     voxel = found.slot.copy()

@@ -26,6 +26,7 @@ BATCHES = 64  # The sweep's error is the spread of so many batches.
 # starts, as they may hold a thin part of the shape. The steady state gets the second.
 _EMPTY_SHARE, _STEADY_SHARE = 0.05, 1 / 3
 _EVEN_SHARE = 0.3  # of the starts are spread evenly, and the rest go where the noise is.
+_FAIR_SHARE = 0.4  # of them are shared equally among the zones.
 _BLUR = 2.0  # The noise is spread out for this long, over the rate of the last mode.
 _PERIODS, _MEMORY = 17, 8.0  # for each wanted time, over so many lives of the slowest mode
 
@@ -91,7 +92,11 @@ class Relay:
         self.knots, self.energy = field.knots[finite], energy.sum(axis=0)[finite]
         by_element = np.sum(energy / (energy.sum(axis=0) + TINY), axis=1)
         noise = self._spread_out(space, by_element)
-        self._place_starts(space, capacity * _evened(noise, capacity * space.volume))
+        density = capacity * _evened(noise, capacity * space.volume)
+        # A probe in a poor conductor draws on its own zone, however little heat that holds.
+        by_zone = np.bincount(space.zone, density * space.volume)
+        fair = by_zone.sum() / np.count_nonzero(by_zone) / by_zone[space.zone]
+        self._place_starts(space, density * (1 + _FAIR_SHARE * (fair - 1)))
 
     def _spread_out(self, space: Space, energy: Array) -> Array:
         """Return for each element the root of the energy that a walk from there meets."""

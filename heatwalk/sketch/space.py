@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heatwalk.geometry.contract import Geometry
+from heatwalk.physics.equation import Equation
 from heatwalk.sketch.grid import Backdrop
 from heatwalk.sketch.lattice import Lattice
 from heatwalk.support.arrays import Array, groups, norm, pick
 from heatwalk.support.frozen import without_caches
 
-# A piece with fewer voxels, and under this share of them all, is an island that the scan cut off.
+# A piece with fewer voxels, and under this share of its zone, is an island that the scan cut off.
 _ISLAND_VOXELS, _ISLAND_SHARE = 30, 0.01
 
 
@@ -39,15 +39,13 @@ class Space:
         The unknown at each corner of each element; there are `size` in all.
     low, sides, center : ndarray, shape (d, elements)
         The cell of each element, and the centroid of its piece.
-    volume : ndarray, shape (elements,)
+    volume, zone : ndarray, shape (elements,)
     neighbours : ndarray, shape (2, pairs)
         The elements that are joined across a side of their cells.
-    bodies : int
-        How many pieces the whole falls into.
     """
 
-    def __init__(self, geometry: Geometry, grid: Backdrop, lattice: Lattice) -> None:
-        self.geometry, self.grid = geometry, grid
+    def __init__(self, equation: Equation, grid: Backdrop, lattice: Lattice) -> None:
+        self.equation, self.geometry, self.grid = equation, equation.geometry, grid
         self.corners = np.array(list(itertools.product([0, 1], repeat=grid.dim)))
         element = self._find_elements(lattice)
         kept = np.flatnonzero(element >= 0)
@@ -57,6 +55,8 @@ class Space:
 
         self.cell = np.empty((grid.dim, count), np.intp)
         self.cell[:, element[kept]] = voxel // grid.split
+        self.zone = np.empty(count, np.intp)
+        self.zone[element[kept]] = lattice.zone[kept]
         self.low, self.sides = grid.box_of(self.cell)
         # For each element, the volume that each voxel of its cell stands for.
         self.voxels = np.zeros((count, grid.split**grid.dim))
@@ -87,8 +87,9 @@ class Space:
         one, other = piece[np.concatenate(lattice.links, axis=1)]
         body = groups(piece.max(initial=-1) + 1, one[one != other], other[one != other])
         voxels = np.bincount(body, np.bincount(piece))
-        is_large = voxels >= min(_ISLAND_VOXELS, _ISLAND_SHARE * size)
-        self.bodies = int(np.count_nonzero(is_large))
+        in_its_zone = np.empty(len(voxels))
+        in_its_zone[body[piece]] = np.bincount(lattice.zone)[lattice.zone]
+        is_large = voxels >= np.minimum(_ISLAND_VOXELS, _ISLAND_SHARE * in_its_zone)
         kept = is_large[body]
         return np.asarray(np.where(kept, np.cumsum(kept) - 1, -1)[piece])
 
@@ -107,15 +108,16 @@ class Space:
         self.unknowns = self.unknowns.reshape(count, per_element)
         self.size = int(self.unknowns.max(initial=-1)) + 1
 
-    def locate(self, x: Array) -> Located:
-        """Find for (n, d) points the elements that they can see, if any is near."""
+    def locate(self, x: Array, zone: Array | int | None = None) -> Located:
+        """Find for (n, d) points the elements of their zones that they can see, if any is near."""
         x = np.asfortranarray(x)
+        zone = np.broadcast_to(self.equation.zone_at(x) if zone is None else zone, len(x))
         own, limit = self.grid.voxel_of(x), np.array(self.grid.shape)[:, None] - 1
         element, todo = np.full(len(x), -1), np.arange(len(x))
         for shift in self._shifts:
             voxel = np.clip(own.take(todo, axis=1) + shift[:, None], 0, limit)
             candidate = self._element_of_voxel[tuple(voxel)]
-            tried = np.flatnonzero(candidate >= 0)
+            tried = np.flatnonzero((candidate >= 0) & (self.zone[candidate] == zone[todo]))
             if len(tried):
                 # From the voxel's point, which is surely inside, to one that may be on the wall.
                 start = self.grid.middle_of(voxel.take(tried, axis=1))
@@ -129,7 +131,7 @@ class Space:
                 break
         seen = element >= 0
         if len(todo):
-            element[todo] = self._centers.query(x[todo])[1]
+            element[todo] = self._centers.query(self._lifted(x[todo], zone[todo]))[1]
         return Located(element, seen)
 
     @cached_property
@@ -142,11 +144,27 @@ class Space:
     def _centers(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(self.center.T)
+        return KDTree(self._lifted(self.center.T, self.zone))
 
-    def near_element(self, x: Array) -> Array:
+    def _lifted(self, x: Array, zone: Array) -> Array:
+        """Return coordinates in which each zone is far from all others."""
+        return np.column_stack([x, 2 * self.geometry.diagonal * zone])
+
+    def near_element(self, x: Array, zone: Array | int) -> Array:
         """Return at speed an element near each of the (d, n) points, or −1; it may be unseen."""
-        return self._widened.take(self.grid.near_voxel(x), mode="clip")
+        voxel = self.grid.near_voxel(x)
+        element: Array = self._widened.take(voxel, mode="clip")
+        if self.equation.zones and len(wrong := (self.zone.take(element) != zone).nonzero()[0]):
+            element[wrong] = self._in_zone(voxel.take(wrong), np.take(zone, wrong))
+        return element
+
+    def _in_zone(self, voxel: Array, zone: Array) -> Array:
+        """Return an element of each zone from a voxel next to each of these, or −1."""
+        around = voxel + self._shifts @ self.grid.strides[:, None]
+        candidates = self._element_of_voxel.take(around, mode="clip")
+        fits = (candidates >= 0) & (self.zone.take(candidates) == zone)
+        best = candidates[fits.argmax(axis=0), np.arange(len(voxel))]
+        return np.where(fits.any(axis=0), best, -1)
 
     @cached_property
     def _widened(self) -> Array:

@@ -1,5 +1,6 @@
 """Galerkin's equations on a sketch's space: mass·u′ + stiffness·u = load(t)."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 from heatwalk.data.data import Data
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
+from heatwalk.physics.zones import Zones
 from heatwalk.probing.measure import Quadrature
 from heatwalk.sketch.space import Located, Space, multilinear
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import Array, groups
 
 # A fixed wall pulls on u as a film would that conducts so many times better than a cell.
 _PENALTY = 30.0
@@ -39,7 +41,7 @@ class System:
     """The matrices and the load of an equation, whose data is read at some sorted `times`.
 
     `wall` stands for the whole wall. `heaters` holds finer points for some of the conditions, by
-    their number, on which their flux is read.
+    their number, on which their flux is read. `zone_walls` holds the walls of the zones' pieces.
 
     Attributes
     ----------
@@ -59,12 +61,14 @@ class System:
         space: Space,
         wall: Quadrature,
         heaters: Mapping[int, Quadrature],
+        zone_walls: Mapping[int, Quadrature],
         times: Array,
     ) -> None:
         self.space, self.times, self.steady_h = space, times, True
         self._loads: list[Load] = []
-        self.conductivity = np.full(len(space.volume), equation.medium.conductivity)
-        self.capacity = np.full(len(space.volume), equation.medium.capacity)
+        self.media = equation.media
+        self.conductivity = self.media.conductivity[space.zone]
+        self.capacity = self.media.capacity[space.zone]
         self.mass, self.stiffness = self._assemble()
         self.stiffness += equation.decay * self.mass
         element, seen = self._locate(wall)
@@ -74,6 +78,9 @@ class System:
             if condition.data:
                 own = np.flatnonzero(of_point == number)
                 self._add_wall(condition, wall.take(own), element[own], heaters.get(number))
+        for zone, own_wall in zone_walls.items():
+            assert equation.zones
+            self._couple(equation.zones, zone, own_wall)
         self.initial = np.zeros(space.size)
         if equation.source:
             self._add_load(equation.source, self._body(equation.source)[0], 1.0)
@@ -90,9 +97,11 @@ class System:
         space, dim = self.space, self.space.grid.dim
         mass = self.capacity[:, None] * (space.voxels @ _voxel_products(space, None, None))
         stiffness = np.zeros(mass.shape)
-        for axis in range(dim):
-            factor = self.conductivity / space.sides[axis] ** 2
-            stiffness += factor[:, None] * (space.voxels @ _voxel_products(space, axis, axis))
+        for one, other in itertools.product(range(dim), repeat=2):
+            k = self.conductivity * self.media.shapes()[one, other, space.zone]
+            if k.any():
+                factor = k / (space.sides[one] * space.sides[other])
+                stiffness += factor[:, None] * (space.voxels @ _voxel_products(space, one, other))
         return _gather(space, mass), _gather(space, stiffness)
 
     def _locate(self, wall: Quadrature) -> Located:
@@ -125,10 +134,34 @@ class System:
         if condition.h:
             h = self._mean_h(condition.h, wall.point)
         else:
-            across = np.sum(np.abs(wall.normal.T) * self.space.sides[:, element], axis=0)
-            h = _PENALTY * self.conductivity[element] / across
+            h = _PENALTY / self._resistance(wall, element)
         self.stiffness += places.sampler.T @ places.sampler.multiply((h * wall.weight)[:, None])
         self._add_load(level, places, h)
+
+    def _resistance(self, wall: Quadrature, element: Array) -> Array:
+        """Return that of the elements' cells, across a wall or an interface."""
+        across = np.sum(np.abs(wall.normal.T) * self.space.sides[:, element], axis=0)
+        return np.asarray(across / self.media.across(self.space.zone[element], wall.normal.T)[0])
+
+    def _couple(self, zones: Zones, zone: int, wall: Quadrature) -> None:
+        """Join a zone, whose piece has this wall, to the later zones that it touches."""
+        other = zones.partition.beyond(wall.point, wall.normal)
+        wall, other = wall.take(np.flatnonzero(other > zone)), other[other > zone]
+        if len(other) == 0:
+            return
+        aside = zones.partition.hop * wall.normal
+        near, seen = self.space.locate(wall.point - aside, zone)
+        far, far_seen = self.space.locate(wall.point + aside, other)
+        self.unseen_share += float(wall.weight[~(seen & far_seen)].sum() / wall.total)
+        cells = np.maximum(self._resistance(wall, near), self._resistance(wall, far))
+        conductance = wall.weight / (zones.resistance[zone, other] + cells / _PENALTY)
+        jump = self.space.sampler(wall.point, near) - self.space.sampler(wall.point, far)
+        self.stiffness += jump.T @ jump.multiply(conductance[:, None])
+
+    @property
+    def bodies(self) -> int:
+        """How many pieces the whole falls into."""
+        return int(groups(self.space.size, *self.stiffness.nonzero()).max()) + 1
 
     def _some_times(self, data: Data) -> Array:
         """Return the indices of the times at which data that varies in space is read."""

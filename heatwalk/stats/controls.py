@@ -6,6 +6,7 @@ no bias.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +62,13 @@ class Control:
     scale: float
     degree: int
     coefficients: Array  # (terms, times)
+    stretch: Array | None = None  # (d, d): makes a tensor of conductivity isotropic
 
     def _scaled(self, x: Array, s: Array) -> tuple[Array, Array, int]:
-        return (x - self.center[:, None, None]) / self.scale, s / self.scale**2, self.degree
+        y = (x - self.center[:, None, None]) / self.scale
+        if self.stretch is not None:
+            y = np.einsum("ij,j...->i...", self.stretch, y)
+        return y, s / self.scale**2, self.degree
 
     def __call__(self, x: Array, s: Array) -> Array:
         """Return the values at points (d, times, n) after the scaled times s (times, n)."""
@@ -116,11 +121,16 @@ def degrees(dim: int, walks: int, highest: int) -> list[int]:
 
 
 def fit(
-    sample: Sample, starts: Array, scale: float, able: list[int], walk_cost: float
+    sample: Sample, starts: Array, equation: Equation, able: list[int], walk_cost: float
 ) -> tuple[Control | None, Array]:
     """Return the control for later walks, if one pays, and these walks' own corrected values."""
     dim, columns, _ = sample.x.shape
     center = starts[sample.origin[run_starts(sample.origin)]].mean(axis=0)
+    medium = equation.medium
+    stretch = None if medium.shape is None else medium.matrix(dim, -1 / 2)
+    control = partial(
+        Control, center, equation.geometry.diagonal / medium.narrowest, stretch=stretch
+    )
     sizes = np.array([basis_size(dim, degree) for degree in able])
     costs = walk_cost + columns * cost(sizes)
     folds = [sample.take(slice(i, None, FOLDS)) for i in range(FOLDS)]
@@ -133,10 +143,10 @@ def fit(
     # Higher degrees are tried only while they keep paying.
     small = int(np.searchsorted(sizes[:_FIRST_DEGREES], _FIRST_TERMS, "right"))
     level, before = max(2, small - 1), 1.0
-    if _hopeless(Control(center, scale, able[level], np.empty(0)), folds[0], usable):
+    if _hopeless(control(able[level], np.empty(0)), folds[0], usable):
         return None, sample.values
     while True:
-        frame, trials = Control(center, scale, able[level], np.empty(0)), []
+        frame, trials = control(able[level], np.empty(0)), []
         # A few times at once, as the Gram matrices of many would fill the memory.
         blocks = min(columns, columns * sizes[level] ** 2 // _GRAM_NUMBERS + 1)
         for some in np.array_split(np.arange(columns), blocks):
@@ -151,12 +161,12 @@ def fit(
         return None, sample.values
 
     *for_folds, for_later = (
-        Control(center, scale, able[top], each[: sizes[top]])
+        control(able[top], each[: sizes[top]])
         for top, each in zip(choice.max(axis=1), coefficients, strict=True)
     )
     values = np.empty_like(sample.values)
-    for i, (control, fold) in enumerate(zip(for_folds, folds, strict=True)):
-        values[:, i::FOLDS] = control.correct(fold, starts)
+    for i, (own, fold) in enumerate(zip(for_folds, folds, strict=True)):
+        values[:, i::FOLDS] = own.correct(fold, starts)
     return for_later, values
 
 

@@ -21,7 +21,7 @@ from heatwalk.stats.unseen import Unseen
 from heatwalk.support.arrays import TINY, Array
 
 # The rule of three: what n walks all missed has a chance below 3/n, at 95%. As a standard error:
-_RULE_OF_THREE = 3 / 1.96
+RULE_OF_THREE = 3 / 1.96
 _PERFECT = 1e-5  # A fit is perfect if it leaves less than this share of the deviations.
 _DWARFS = 2.0  # With an allowance of this many standard errors, the spread counts as unknown.
 
@@ -181,7 +181,7 @@ class ErrorBars:
         seen = np.full(mean.shape, sweep.furthest)
         hidden = self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool))
         reach = np.maximum(self._widen(hidden), max(sweep.largest, outline.unseen_link))
-        return np.asarray(np.hypot(correction.stderr, _RULE_OF_THREE * reach * correction.leverage))
+        return np.asarray(np.hypot(correction.stderr, RULE_OF_THREE * reach * correction.leverage))
 
     def _noise_of_walks(
         self, tallies: Tallies, group: Array, controls: Mapping[int, Control], *, guided: bool
@@ -189,7 +189,7 @@ class ErrorBars:
         """Return the noise with the allowances for rare events, and where the spread is known."""
         own, plain = tallies.own.moments, tallies.plain
         known, stderr = plain.spread_known() | self._quiet, own.stderr()
-        rarity = _RULE_OF_THREE / np.maximum(own.n, 1)
+        rarity = RULE_OF_THREE / np.maximum(own.n, 1)
         seen = np.where(self._quiet, np.inf, plain.furthest())
         controlled = np.isin(group, list(controls)) | guided
         hidden = self.unseen.gain(plain.mean, seen, tallies.wall_step, controlled)
@@ -229,9 +229,12 @@ class ErrorBars:
     @cached_property
     def _order(self) -> float:
         """Steps err at first order by an inward edge, and by a thin source under a cooled wall."""
-        source, boundary = self.equation.source, self.equation.boundary
-        skin = source is not None and source.placed and boundary.cools
-        inward = boundary.bounces and survey(self.equation.geometry).narrows is not None
+        equation, zones = self.equation, self.equation.zones
+        skin = equation.source_varies and equation.boundary.cools
+        pieces = [zones.piece(zone) for zone in zones.present] if zones else [equation.geometry]
+        inward = equation.bounces and any(survey(piece).narrows for piece in pieces)
+        # Between tensors, the sideways scatter is not matched.
+        inward |= zones is not None and not equation.media.is_isotropic
         order = FIRST_ORDER if skin or inward else SECOND_ORDER
         return min(order, (self.weighing and self.weighing.order) or order)
 

@@ -93,4 +93,4 @@ def value_range(equation: Equation, times: Array) -> float:
     for condition, index in equation.boundary.with_points(wall.face):
         flux += largest(condition.flux, pick(wall.point, index))
     low, high = levels(equation, times)
-    return flux * depth / equation.medium.conductivity + float(np.nan_to_num(high - low))
+    return flux * depth / equation.least_conductivity + float(np.nan_to_num(high - low))

@@ -8,11 +8,14 @@ import numpy as np
 from heatwalk.data.data import Data
 from heatwalk.engine.law import size_per_area
 from heatwalk.physics.equation import Equation
+from heatwalk.physics.zones import ByZone
 from heatwalk.probing.extremes import Search
+from heatwalk.probing.survey import survey
 from heatwalk.support.arrays import Array
 
 # A gain counts as unseen if it is this many times the largest deviation that a walk has shown.
 _BEYOND = 2.0
+_LARGE = 0.02  # of the wall
 # A wall that is further than this many √(κt) is reached by one walk in 10²² or fewer.
 _OUT_OF_REACH = 14.0
 # Times within this factor share one search of the data, and there are at most so many searches.
@@ -26,7 +29,8 @@ class _Term(NamedTuple):
     faces: Array | None  # None in the body
     worth: Array | float  # degrees per unit of the data
     usual: Array | float  # the value of the data that is worth nothing
-    fixed: bool = False
+    is_broad: bool = False  # whether its faces are fixed or large, so that a guide foretells them
+    is_local: bool = False  # to one region, which steps do not jump over
 
 
 class Unseen:
@@ -51,7 +55,7 @@ class Unseen:
         step : float
             The largest wall step.
         controlled : ndarray of bool, shape (starts,)
-            Where control variates are at work. They fit smooth fixed data where no walk has been,
+            Where control variates are at work. They fit smooth, broad data where no walk has been,
             so there a gain must stand out from the bulk of the data too. So it must in the body,
             of which walks see only a little at an early time.
         """
@@ -65,31 +69,55 @@ class Unseen:
                     gain = _gain(term, extent.low, extent.high) * within
                     if term.faces is not None:
                         gain *= self.meets_wall
-                    smooth = (controlled & term.fixed) | (term.faces is None)
+                    smooth = controlled & (term.is_broad or term.is_local)
+                    smooth = smooth | (term.faces is None and not term.is_local)
                     ordinary = np.maximum(seen, smooth * _gain(term, *extent.bulk))
                     np.maximum(result, gain * (gain > _BEYOND * ordinary), out=result)
         return result
 
+    def _is_large(self, faces: Array) -> bool:
+        return bool(faces[survey(self.equation.geometry).wall.face].mean() > _LARGE)
+
     def _terms(self, mean: Array, step: float) -> Iterator[_Term]:
-        equation, medium = self.equation, self.equation.medium
+        equation = self.equation
         # A hit gains twice its overshoot, which is at most the step, over k.
         by_hit = 2 * np.minimum(step, np.sqrt(equation.diffusivity * self.times))
-        by_hit /= medium.conductivity
+        by_hit /= equation.least_conductivity
         for condition, faces in equation.boundary.with_faces():
             if condition.temperature:
-                yield _Term(condition.temperature, faces, 1.0, mean, fixed=True)
+                yield _Term(condition.temperature, faces, 1.0, mean, is_broad=True)
             if condition.flux:
-                yield _Term(condition.flux, faces, by_hit, 0.0)
+                yield _Term(condition.flux, faces, by_hit, 0.0, self._is_large(faces))
             if condition.h and condition.ambient and (h := self.search.extent(condition.h, faces)):
-                yield _Term(condition.ambient, faces, np.minimum(by_hit * h.high, 1), mean)
+                yield _Term(
+                    condition.ambient,
+                    faces,
+                    np.minimum(by_hit * h.high, 1),
+                    mean,
+                    self._is_large(faces),
+                )
         if equation.initial and np.isfinite(self.times).any():
-            yield _Term(equation.initial, None, np.isfinite(self.times), mean)
-        source = equation.source
-        if source and source.constant is None and (q := self.search.extent(source, None)):
-            radius = max(self.search.inradius, step)
-            longest = radius**2 * size_per_area(equation.dim) / equation.diffusivity
-            worth = np.minimum(self.times, longest) / medium.capacity
-            yield _Term(source, None, worth, sum(q.bulk) / 2)
+            for _, data, is_local in _parts(equation.initial):
+                yield _Term(data, None, np.isfinite(self.times), mean, is_local=is_local)
+        for zone, data, is_local in _parts(equation.source) if equation.source else ():
+            if (is_local or data.constant is None) and (q := self.search.extent(data, None)):
+                radius = max(self.search.inradius, step)
+                if equation.zones and is_local:
+                    radius = min(radius, equation.zones.piece(zone).diagonal / 2)
+                medium = equation.zones.media[zone] if equation.zones else equation.medium
+                longest = radius**2 * size_per_area(equation.dim) / medium.diffusivity
+                worth = np.minimum(self.times, longest) / medium.capacity
+                yield _Term(
+                    data, None, worth, 0.0 if is_local else sum(q.bulk) / 2, is_local=is_local
+                )
+
+
+def _parts(data: Data) -> list[tuple[int, Data, bool]]:
+    """Return each zone with its data, and whether that holds in this zone alone."""
+    if not isinstance(data, ByZone):
+        return [(0, data, False)]
+    pieces = data.partition.pieces
+    return [(zone, part, True) for zone, part in enumerate(data.parts) if part and pieces[zone]]
 
 
 def _spans(times: Array) -> list[tuple[float | None, Array | bool]]:

@@ -3,7 +3,7 @@
 Points have the shape (n, d) but Fortran order, so that each coordinate is contiguous in memory.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -27,6 +27,23 @@ def pick(x: Array, index: Array) -> Array:
     """Return `x[index]` for (n, d) points, keeping each coordinate contiguous."""
     picked: Array = x.T.take(index, axis=1).T
     return picked
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """Return arrays end to end; for (n, d) points, keeping each coordinate contiguous."""
+    return np.asfortranarray(np.concatenate(parts))
+
+
+def turned(matrix: Array, x: Array) -> Array:
+    """Return the images of (n, d) points under a matrix."""
+    images: Array = np.einsum("ij,jn->in", matrix, np.ascontiguousarray(x.T)).T
+    return images
+
+
+def power(matrix: Array, exponent: float) -> Array:
+    """Return a power of a symmetric, positive matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * values**exponent @ vectors.T)
 
 
 def dot(a: Array, b: Array) -> Array:

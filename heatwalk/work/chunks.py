@@ -60,7 +60,7 @@ def root_seed(rng: RngLike) -> np.random.SeedSequence:
 
 def most_walks(equation: Equation, times: int) -> int:
     """Return the size of a full chunk, of 60 to 120 MB, for walks that land at so many `times`."""
-    dim, bouncing = equation.dim, equation.boundary.bounces
+    dim, bouncing = equation.dim, equation.bounces
     # A walk keeps its last state, and a note of each step that passes a wanted time. Walks that
     # bounce take small steps and live long, so they may pass each time apart.
     notes = times if bouncing else min(times, (times - 1) / _TIMES_PER_NOTE + 1, _MOST_NOTES)

@@ -9,7 +9,7 @@ from heatwalk.geometry.folds import smooth_group
 from heatwalk.geometry.grid import FarField
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.shapes.mesh.tree import Tree
-from heatwalk.support.arrays import Array, dot, norm, pick, scattered
+from heatwalk.support.arrays import Array, dot, norm, pick, power, scattered, turned
 
 # A ray's start is rounded to float32, which moves it by up to a tenth of this share of the size.
 _CLEARANCE = 4e-7
@@ -145,6 +145,11 @@ class Skin(Geometry):
 
     def contains(self, x: Array) -> Array:
         return self.cross(x, np.broadcast_to(self.diagonal * scattered(1, 3), x.shape)).inside
+
+    def stretched(self, shape: Array) -> Distance:
+        matrix = power(shape, -1 / 2)
+        image = Skin(self.vertices @ matrix, self.triangles)
+        return lambda x: image.bound(turned(matrix, x))
 
     def rough(self, slack: float) -> Distance:
         return self._far_field.rough(slack) or self.bound

@@ -1,0 +1,135 @@
+"""Interfaces between zones: a ray bounces off, or passes and is refracted.
+
+Let a jump overshoot an interface by o, from the zone i into j. The flux through it is the drop from
+the depth o′ in j to the depth o in i, over the resistance o/kᵢ + R + o′/kⱼ between them. Put into
+the ghost point of side i, that says: go to the depth o′ in j with the chance
+
+    p = 2(o/kᵢ) / (o/kᵢ + R + o′/kⱼ),
+
+and bounce otherwise. We take o′ = o where we can, but no less than keeps p ≤ 1. The terms of second
+order differ between the sides; by the heat equation they come to a time, a sideways scatter and a
+share of the source, which a walker that passes is given. So the step is of second order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heatwalk.engine.guide import Guide
+from heatwalk.engine.population import Walkers
+from heatwalk.engine.reach import ZonedReach
+from heatwalk.engine.readings import Clock, source_of
+from heatwalk.physics.equation import Equation
+from heatwalk.support.arrays import TINY, Array
+
+_DEEPEST = 3.0  # Steps of the far zone. Only by a corner can the flux ask for a greater depth.
+
+
+class Interception(NamedTuple):
+    """Rays that meet an interface before any wall."""
+
+    ray: Array  # (m,): indices
+    share: Array  # (m,)
+    normal: Array  # (d, m): along the flight
+
+
+class Refractor:
+    """Takes walkers over the interfaces of a body with regions."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        reach: ZonedReach,
+        rng: np.random.Generator,
+        clock: Clock,
+        guide: Guide | None,
+    ) -> None:
+        assert equation.zones
+        self.equation, self.reach, self.rng, self.clock, self.guide = (
+            equation,
+            reach,
+            rng,
+            clock,
+            guide,
+        )
+        self.media, self.partition = equation.media, equation.zones.partition
+        self.resistance = equation.zones.resistance
+
+    def intercept(self, x: Array, flight: Array, to_wall: Array) -> Interception:
+        """Find which of the (d, n) flights meet an interface before the shares `to_wall`."""
+        share, patch = self.partition.cross(x.T, flight.T)
+        index = ((share <= 1) & (share < to_wall)).nonzero()[0]
+        share, flight = share.take(index), flight.take(index, axis=1)
+        if len(index) == 0:
+            return Interception(index, share, flight)
+        point = x.take(index, axis=1) + share * flight
+        normal = self.partition.normals(point.T, patch.take(index)).T
+        approach = np.add.reduce(flight * normal)
+        # A region's surface that lies in the wall is no interface.
+        with np.errstate(invalid="ignore"):
+            apart = (to_wall.take(index) - share) * np.abs(approach) > 2 * self.partition.hop
+        return Interception(index[apart], share[apart], (normal * np.sign(approach))[:, apart])
+
+    def meet(self, hits: Walkers, met: Interception, *, whole: bool, keeps_zone: bool) -> None:
+        """Fly walkers to their interfaces, and on to one side of them."""
+        leg, normal, hop = met.share * hits.flight, met.normal, self.partition.hop
+        hits.x += leg
+        hits.flight -= leg
+        hits.flown += (1 - hits.flown) * met.share
+        hits.bounces += 1
+        own, other = hits.zone, self.partition.zone_at((hits.x + hop * normal).T)
+        overshoot = np.abs(np.add.reduce(hits.flight * normal)) + TINY
+        (k, conormal), (far_k, far_conormal) = (self.media.across(z, normal) for z in (own, other))
+
+        contact = self.resistance[own, other]
+        step, far_step = (self.reach.limit(hits, zone) for zone in (own, other))
+        depth = overshoot * np.minimum(far_step / step, 1)
+        depth = np.maximum(depth, far_k * (overshoot / k - contact))
+        depth = np.minimum(depth, np.maximum(_DEEPEST * far_step, overshoot))
+        chance = np.minimum(2 * overshoot / (overshoot + k * (contact + depth / far_k)), 1)
+        if keeps_zone:
+            chance = np.where(own == other, 1.0, 0.0)
+        passes = self.rng.random(hits.size) < chance
+
+        back, on = -overshoot * conormal, depth * far_conormal
+        hits.flight += back + np.where(passes, on, back)
+        if self.guide and not keeps_zone:
+            self.guide.toss(hits, passes - chance, (own, back), (other, on))
+        if not keeps_zone:
+            squares = (overshoot**2 * passes, k), (depth**2 * passes, far_k)
+            self._match_second_order(hits, other, normal, far_conormal, squares, whole)
+        hits.zone_row[:] = np.where(passes, other, own)
+        # The ray goes on from just beside the interface, and still ends where it would have.
+        aside = np.where(passes, hop, -hop) * normal
+        hits.x += aside
+        hits.flight -= aside
+
+    def _match_second_order(
+        self,
+        hits: Walkers,
+        other: Array,
+        normal: Array,
+        conormal: Array,
+        squares: tuple[tuple[Array, Array], tuple[Array, Array]],
+        whole: bool,
+    ) -> None:
+        """Give walkers that pass what the squared depths, each with its k, differ by."""
+        (near, k), (far, far_k) = squares
+        own, media = hits.zone, self.media
+        spread = np.sqrt(np.maximum(far - near, 0) * media.conductivity.take(other) / far_k)
+        scatter = media.apply(other, self.rng.standard_normal(normal.shape), 1 / 2) * spread
+        scatter -= np.add.reduce(scatter * normal) * conormal
+        hits.flight += scatter
+        if self.guide:
+            self.guide.shift(hits, other, scatter)
+        if not whole:  # The flight ends at a wanted time, which this one error of o² cannot move.
+            return
+        near, far = near / (2 * k), far / (2 * far_k)
+        if self.equation.source:
+            t = self.clock(hits, 0.0)
+            q, far_q = (source_of(self.equation, zone, t, hits.x.T) for zone in (own, other))
+            hits.total += hits.weight * (far * far_q - near * q)
+        delay = far * media.capacity.take(other) - near * media.capacity.take(own)
+        np.maximum(hits.elapsed + delay, 0, out=hits.elapsed)
+        if self.equation.decay:
+            hits.weight *= np.exp(-self.equation.decay * delay)
