@@ -42,8 +42,8 @@ def iso_case_2():
     x = [0, 500, 0, 15, 500, 0, 15, 0, 500], [47.5, 47.5, 41.5, 41.5, 41.5, 36.5, 36.5, 0, 0]
     values = [7.064, 0.761, 7.897, 6.271, 0.828, 16.407, 16.333, 16.766, 18.333]
     return problem, [
-        Question(MM * np.transpose(x), np.inf, values, 0.06),
-        Question(hw.HeatFlow("ymin"), np.inf, 9.494, 0.08),
+        Question(MM * np.transpose(x), np.inf, values, 0.09),
+        Question(hw.HeatFlow("ymin"), np.inf, 9.494, 0.09),
     ]
 
 

@@ -1,10 +1,6 @@
-import gc
-
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-
-from heatwalk.shapes.mesh.tree import Tree
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -24,10 +20,3 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
-
-
-def pytest_unconfigure():
-    # In a worker the tests' meshes outlive libigl, which would report them as leaks.
-    for each in gc.get_objects():
-        if type(each) is Tree:
-            vars(each).clear()

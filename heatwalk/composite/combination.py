@@ -104,6 +104,7 @@ class Combination(Geometry):
     ) -> None:
         faces = dict.fromkeys(face for part in parts for face in part.faces)
         super().__init__(bounds, tuple(faces))
+        self.made_of(parts)
         self._parts, self._signs, self._outer = tuple(parts), tuple(signs), outer
 
     def distance(self, x: Array) -> Array:
@@ -248,6 +249,9 @@ class Combination(Geometry):
                 return None
             distances.append(distance)
         return self._least(distances)
+
+    def face_hints(self) -> Array:
+        return np.concatenate([part.face_hints() for part in self._parts])
 
     def may_hold(self, faces: Array) -> CellTest:
         tests = [(part, part.may_hold(mask)) for part, mask in self._holders(faces)]

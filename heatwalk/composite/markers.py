@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from heatwalk.composite.placed import Placement, turn
 from heatwalk.data.data import Data
 from heatwalk.geometry.contract import Cells, Distance, Geometry
 from heatwalk.geometry.folds import SMOOTH_COSINE
@@ -17,12 +18,15 @@ _NEIGHBOURS = 12  # Samples that each is linked to; enough to reach from small c
 _AROUND_START = 3  # Cubes within this many radii of the given point are halved.
 _OFF_EDGE = 0.999  # A sample is off the edges if its cube lies along its normal, by this cosine.
 _TILT = 0.01  # of the clearance: it keeps a ray off the diagonal of a rectangle
+_NARROWINGS, _SLABS = 2, 64  # Speed only: how the box around what a formula picks is found.
 _STATIONS = 9  # on a ray between two samples, where the shape has only a distance
 _TURN_LENGTH = 0.2  # A normal that is turned by one radian counts as this share of the size away.
 
 
 class Marker(Protocol):
-    """Picks a part of a wall."""
+    """Picks a part of a wall, all of which lies within its `box`."""
+
+    box: tuple[Array, Array]
 
     def holds(self, point: Array, normal: Array, patch: Array | None) -> Array:
         """Tell which of the (n, d) wall points are picked; their patches may be unknown."""
@@ -37,8 +41,20 @@ class Marker(Protocol):
 class ByCondition:
     """Picks where a formula or a function is true. Only a formula can be seen through."""
 
-    def __init__(self, where: Data) -> None:
-        self.where = where
+    def __init__(self, where: Data, geometry: Geometry) -> None:
+        self.where, self.box = where, _around(geometry)
+        for _ in range(_NARROWINGS if where.formula else 0):
+            for axis in sorted(where.formula.axes if where.formula else ()):
+                self._narrow(axis)
+
+    def _narrow(self, axis: int) -> None:
+        """Cut from the box the slabs along an axis in which the formula is surely false."""
+        assert self.where.formula
+        lo, hi = (np.tile(corner, (_SLABS, 1)) for corner in self.box)
+        planes = np.linspace(lo[0, axis], hi[0, axis], _SLABS + 1)
+        lo[:, axis], hi[:, axis] = planes[:-1], planes[1:]
+        if len(maybe := np.flatnonzero(self.where.formula.bounds(lo, hi).high > 0)):
+            self.box = lo[max(maybe[0] - 1, 0)], hi[min(maybe[-1] + 1, _SLABS - 1)]
 
     def holds(self, point: Array, normal: Array, patch: Array | None) -> Array:
         return np.asarray(self.where.at(point) != 0)
@@ -63,6 +79,7 @@ class ByShape:
 
     def __init__(self, shape: Geometry, slack: float) -> None:
         self.shape, self.slack = shape, slack
+        self.box = shape.box[0] - 2 * slack, shape.box[1] + 2 * slack
 
     def holds(self, point: Array, normal: Array, patch: Array | None) -> Array:
         return self.shape.bound(point) <= self.slack
@@ -78,7 +95,7 @@ class ByPatches:
     """Picks whole patches of a shape."""
 
     def __init__(self, geometry: Geometry, patches: Array) -> None:
-        self.geometry, self.patches = geometry, patches
+        self.geometry, self.patches, self.box = geometry, patches, _around(geometry)
 
     __getstate__ = without_caches
 
@@ -104,7 +121,7 @@ class BySamples:
     def __init__(self, geometry: Geometry, point: Array, normal: Array) -> None:
         from scipy.spatial import KDTree
 
-        self.turn_length = _TURN_LENGTH * geometry.diagonal
+        self.turn_length, self.box = _TURN_LENGTH * geometry.diagonal, _around(geometry)
         point, normal = _samples(geometry, point, normal)
         self.samples = self._lifted(point, normal)
         near = KDTree(self.samples).query(self.samples, min(_NEIGHBOURS, len(point)))[1]
@@ -137,6 +154,29 @@ class BySamples:
 
     def suspect_rest(self, cells: Cells) -> Array:
         return ~self.holds(cells.point, cells.normal, None)
+
+
+class Moved:
+    """A marker for a placed shape, as the shape within that sees it."""
+
+    def __init__(self, marker: Marker, placement: Placement) -> None:
+        self.marker, self.placement, self.inverse = marker, placement, placement.inverse()
+        self.box = self.inverse.box_around(marker.box)
+
+    def holds(self, point: Array, normal: Array, patch: Array | None) -> Array:
+        normal = turn(self.placement.matrix, normal)
+        return self.marker.holds(self.placement.outward(point), normal, patch)
+
+    def suspect(self, cells: Cells) -> Array:
+        return self.marker.suspect(self.inverse.cells_inward(cells))
+
+    def suspect_rest(self, cells: Cells) -> Array:
+        return self.marker.suspect_rest(self.inverse.cells_inward(cells))
+
+
+def _around(geometry: Geometry) -> tuple[Array, Array]:
+    """Return a box that holds all of a wall, with room to spare."""
+    return geometry.box[0] - geometry.diagonal, geometry.box[1] + geometry.diagonal
 
 
 def _samples(geometry: Geometry, point: Array, normal: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Shapes that are moved, turned or scaled."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,89 +24,128 @@ from heatwalk.support.messages import brief
 _ORTHOGONAL = 1e-6  # A matrix that was typed with six digits will do.
 
 
-def _turn(matrix: Array | None, x: Array) -> Array:
+def turn(matrix: Array | None, x: Array) -> Array:
+    """Return (n, d) vectors times a matrix, if there is one."""
     return x if matrix is None else turned(matrix, x)
 
 
-class Placed(Wrapper):
-    """The image of a shape under y ↦ factor · matrix · y + offset."""
+class Placement(NamedTuple):
+    """The map y ↦ factor · matrix · y + offset."""
 
-    def __init__(
-        self,
-        base: Geometry,
-        *,
-        matrix: Array | None = None,
-        factor: float = 1.0,
-        offset: Array | None = None,
-    ) -> None:
-        self._matrix, self._factor = matrix, factor
-        self._offset = np.zeros(base.dim) if offset is None else offset
-        lo, hi = base.box
-        if matrix is not None:
-            middle, half = matrix @ (lo + hi) / 2, np.abs(matrix) @ (hi - lo) / 2
-            lo, hi = middle - half, middle + half
-        super().__init__(base, [corner * factor + self._offset for corner in (lo, hi)])
+    offset: Array
+    matrix: Array | None = None
+    factor: float = 1.0
 
     @property
-    def _back(self) -> Array | None:
-        return None if self._matrix is None else self._matrix.T
+    def back(self) -> Array | None:
+        """The inverse of `matrix`."""
+        return None if self.matrix is None else self.matrix.T
 
-    def _inward(self, x: Array) -> Array:
-        return _turn(self._back, (x - self._offset) / self._factor)
+    def outward(self, y: Array) -> Array:
+        """Return the images of (n, d) points."""
+        return np.asarray(turn(self.matrix, y) * self.factor + self.offset)
 
-    def _outward(self, y: Array) -> Array:
-        return _turn(self._matrix, y) * self._factor + self._offset
+    def inward(self, x: Array) -> Array:
+        """Return the (n, d) points that have these images."""
+        return turn(self.back, (x - self.offset) / self.factor)
+
+    def inverse(self) -> "Placement":
+        """Return the map back."""
+        return Placement(self.inward(0 * self.offset[None])[0], self.back, 1 / self.factor)
+
+    def after(self, first: "Placement") -> "Placement":
+        """Return the map that does `first` and then this one."""
+        matrices = [each.matrix for each in (self, first) if each.matrix is not None]
+        matrix = reduce(np.matmul, matrices) if matrices else None
+        return Placement(self.outward(first.offset[None])[0], matrix, self.factor * first.factor)
+
+    def cells_inward(self, cells: Cells) -> Cells:
+        """Return the cubes that have these images."""
+        half = cells.half if self.back is None else np.abs(self.back) @ cells.half
+        center, point, normal = self.inward(cells.center), self.inward(cells.point), cells.normal
+        return Cells(
+            center, cells.radius / self.factor, half / self.factor, point, turn(self.back, normal)
+        )
+
+    def box_around(self, box: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Return a box along the axes that holds the image of one."""
+        lo, hi = box
+        if self.matrix is not None:
+            middle, half = self.matrix @ (lo + hi) / 2, np.abs(self.matrix) @ (hi - lo) / 2
+            lo, hi = middle - half, middle + half
+        return lo * self.factor + self.offset, hi * self.factor + self.offset
+
+
+class Placed(Wrapper):
+    """The image of a shape under a placement. Moves of a moved shape make one move."""
+
+    def __init__(self, base: Geometry, placement: Placement) -> None:
+        if isinstance(base, Placed):
+            placement = placement.after(base.placement)
+            base = base.base
+        super().__init__(base, placement.box_around(base.box))
+        self.placement: Placement = placement
+        self.is_unscaled_file &= placement.factor == 1
 
     def lift(self, distance: Distance) -> Distance:
-        return lambda x: distance(self._inward(x)) * self._factor
+        return lambda x: distance(self.placement.inward(x)) * self.placement.factor
 
     def nearest(self, x: Array) -> Closest:
-        point, normal, face = self.base.nearest(self._inward(x))
-        return Closest(self._outward(point), _turn(self._matrix, normal), face)
+        point, normal, face = self.base.nearest(self.placement.inward(x))
+        return Closest(self.placement.outward(point), turn(self.placement.matrix, normal), face)
 
     @property
     def detail(self) -> float:
-        return self.base.detail * self._factor
+        return self.base.detail * self.placement.factor
 
     @cached_property
     def roundoff(self) -> float:
         own = resolution(np.abs(self.box).max())
-        return own + self.base.roundoff * self._factor
+        return own + self.base.roundoff * self.placement.factor
 
     @cached_property
     def surfaces(self) -> Surfaces:
         point, axis, radius, side = self.base.surfaces
         return Surfaces(
-            self._outward(point), _turn(self._matrix, axis), radius * self._factor, side
+            self.placement.outward(point),
+            turn(self.placement.matrix, axis),
+            radius * self.placement.factor,
+            side,
         )
 
     def own_clearance(self) -> float:
-        return self.base.clearance * self._factor
+        return self.base.clearance * self.placement.factor
 
     def stretched(self, shape: Array) -> Distance:
-        own = shape if self._matrix is None else self._matrix.T @ shape @ self._matrix
+        own = (
+            shape
+            if self.placement.matrix is None
+            else self.placement.matrix.T @ shape @ self.placement.matrix
+        )
         return self.lift(self.base.stretched(own))
 
     def rough(self, slack: float) -> Distance:
-        return self.lift(self.base.rough(slack / self._factor))
+        return self.lift(self.base.rough(slack / self.placement.factor))
 
     def cross(self, x: Array, jump: Array) -> Crossing:
-        return self.base.cross(self._inward(x), _turn(self._back, jump / self._factor))
+        return self.base.cross(
+            self.placement.inward(x), turn(self.placement.back, jump / self.placement.factor)
+        )
 
     def touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
-        normal, face = self.base.touch(self._inward(point), patch)
-        return _turn(self._matrix, normal), face
+        normal, face = self.base.touch(self.placement.inward(point), patch)
+        return turn(self.placement.matrix, normal), face
 
     def may_hold(self, faces: Array) -> CellTest:
         test = self.base.may_hold(faces)
+        return lambda cells: test(self.placement.cells_inward(cells))
 
-        def may_hold(cells: Cells) -> Array:
-            half = cells.half if self._back is None else np.abs(self._back) @ cells.half
-            center, point = self._inward(cells.center), self._inward(cells.point)
-            radius, normal = cells.radius / self._factor, _turn(self._back, cells.normal)
-            return test(Cells(center, radius, half / self._factor, point, normal))
+    def face_hints(self) -> Array:
+        return self.placement.outward(self.base.face_hints())
 
-        return may_hold
+    def focus(self, faces: Array) -> Geometry:
+        base = self.base.focus(faces)
+        return self if base is self.base else Placed(base, self.placement)
 
 
 def rotated(
@@ -133,4 +173,4 @@ def rotated(
             f"got {brief(angle)}"
         )
     pivot = np.zeros(dim) if center is None else vector(center, "center", dim)
-    return Placed(base, matrix=matrix, offset=pivot - matrix @ pivot)
+    return Placed(base, Placement(pivot - matrix @ pivot, matrix))

@@ -17,6 +17,7 @@ class Wrapper(Geometry):
     def __init__(self, base: Geometry, box: Any = None, faces: Sequence[str] | None = None) -> None:
         super().__init__(base.box if box is None else box, faces or base.faces)
         self.base = base
+        self.made_of([base])
 
     def lift(self, distance: Distance) -> Distance:
         """Turn a distance in the base's coordinates into one in ours."""

@@ -14,6 +14,7 @@ import numpy as np
 from heatwalk.data import intervals
 from heatwalk.data.intervals import Interval
 from heatwalk.support.arrays import Array, norm
+from heatwalk.support.checks import MOST_DIMENSIONS
 from heatwalk.support.frozen import without_caches
 from heatwalk.support.messages import brief
 
@@ -26,13 +27,12 @@ _ARITY = dict.fromkeys(_UNARY.split(), 1) | {
     "where": 3,
 }
 _ALIASES = {"min": "minimum", "max": "maximum"}
-_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%"}
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Pow: "**"}
 _LOGIC = {ast.BitAnd: "&", ast.And: "&", ast.BitOr: "|", ast.Or: "|"}
 _ORDER = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 # numexpr takes few operands in one program, so longer formulas run in stages.
 _MOST_NAMES, _MOST_TEXT = 9, 600
-_ANY_DIMENSION = 10_000  # Coordinates that a formula may use before its domain is known.
 _RUN = {"casting": "same_kind", "ex_uses_vml": False}
 
 
@@ -124,12 +124,30 @@ class Formula:
             # What does not depend on t is staged, so that it is computed once for many times.
             costly = timed and not term.timed and term.names and not term.text.isidentifier()
             if costly or len(term.names) > _MOST_NAMES or len(term.text) > _MOST_TEXT:
-                stage = f"s{len(self.stages)}"
-                self.stages.append(term)
-                term = term._replace(text=stage, names=frozenset([stage]))
+                term = self._staged(term)
             parts.append(term)
         names = frozenset().union(*(part.names for part in parts))
         return _Term(template.format(*(part.text for part in parts)), names, timed, logical)
+
+    def _staged(self, term: _Term) -> _Term:
+        """Return a name for a term, which is then computed by itself and hidden from numexpr."""
+        if term.text in term.names:
+            return term
+        stage = f"s{len(self.stages)}"
+        self.stages.append(term)
+        return term._replace(text=stage, names=frozenset([stage]))
+
+    def _unfolded(self, *terms: _Term) -> list[_Term]:
+        """Keep numexpr from working out a function of constants, which it often gets wrong."""
+        is_constant = not any(term.names for term in terms)
+        return [self._staged(terms[0]) if is_constant else terms[0], *terms[1:]]
+
+    def _remainder(self, a: _Term, b: _Term) -> _Term:
+        """Return a % b as NumPy has it. numexpr's own is off by b at some multiples of b."""
+        b = self._staged(b)
+        rest = self._staged(self._join("fmod({}, {})", a, b))
+        template = "where((({0} < 0) & ({1} > 0)) | (({0} > 0) & ({1} < 0)), {0} + {1}, {0})"
+        return self._join(template, rest, b)
 
     def _number(self, node: ast.expr) -> _Term:
         term = self._term(node)
@@ -153,6 +171,12 @@ class Formula:
                 return self._variable(name)
             case ast.BinOp(op=ast.BitXor()):
                 self._refuse("'^' is not a power here; write '**'")
+            case ast.BinOp(left, ast.Mod(), right):
+                return self._remainder(self._number(left), self._number(right))
+            case ast.BinOp(left, ast.Div(), right):
+                a, b = self._number(left), self._number(right)
+                # numexpr would multiply by the inverse of a constant, so that 49/49 is below 1.
+                return self._join("({} / {})", a, self._staged(b) if a.names and not b.names else b)
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 template = f"({{}} {_ARITHMETIC[type(op)]} {{}})"
                 return self._join(template, self._number(left), self._number(right))
@@ -171,7 +195,9 @@ class Formula:
             case ast.Compare(left, ops, rest) if all(type(op) in _ORDER for op in ops):
                 sides = [self._number(side) for side in (left, *rest)]
                 pairs = [
-                    self._join(f"({{}} {_ORDER[type(op)]} {{}})", a, b, logical=True)
+                    self._join(
+                        f"({{}} {_ORDER[type(op)]} {{}})", *self._unfolded(a, b), logical=True
+                    )
                     for op, a, b in zip(ops, sides, sides[1:], strict=False)
                 ]
                 return self._chain("&", pairs)
@@ -189,7 +215,7 @@ class Formula:
             self._refuse(f"{name} takes {_ARITY[name]} argument(s), got {len(arguments)}")
         first = (self._condition if name == "where" else self._number)(arguments[0])
         template = f"{name}({', '.join(['{}'] * len(arguments))})"
-        return self._join(template, first, *map(self._number, arguments[1:]))
+        return self._join(template, *self._unfolded(first, *map(self._number, arguments[1:])))
 
     def _variable(self, name: str) -> _Term:
         if name in _CONSTANTS:
@@ -197,7 +223,7 @@ class Formula:
         if name == "r" or (name == "t" and self.takes_time):
             self.radial |= name == "r"
             return _Term(name, frozenset([name]), timed=name == "t")
-        dim = self.dim or _ANY_DIMENSION
+        dim = self.dim or MOST_DIMENSIONS
         indexed = {"x": "x0", "y": "x1", "z": "x2"}.get(name, name)
         if re.fullmatch(r"x(0|[1-9][0-9]{0,5})", indexed) and int(indexed[1:]) < dim:
             self.axes.add(int(indexed[1:]))

@@ -52,14 +52,24 @@ class Guide:
         self.shift(walkers, walkers.zone, wall - walkers.x)
 
     def toss(
-        self, walkers: Walkers, luck: Array, tails: tuple[Array, Array], heads: tuple[Array, Array]
+        self,
+        walkers: Walkers,
+        luck: Array,
+        tails: tuple[Array, Array],
+        heads: tuple[Array, Array],
+        *,
+        jumps: bool,
     ) -> None:
-        """Book a choice between two moves, each a zone and a way. `luck` has mean zero."""
-        ends = [
-            self.temperature(walkers, zone) + np.add.reduce(self._slopes(walkers, zone)[0] * way)
-            for zone, way in (tails, heads)
-        ]
-        _take_away(walkers, luck * (ends[1] - ends[0]))
+        """Book a choice between two moves, each a zone and a way. `luck` has mean zero.
+
+        `jumps` tells whether the temperature may jump between the zones.
+        """
+        change = np.zeros(walkers.size)
+        for sign, (zone, way) in ((-1, tails), (1, heads)):
+            change += sign * np.add.reduce(self._slopes(walkers, zone)[0] * way)
+            if jumps:
+                change += sign * self.temperature(walkers, zone)
+        _take_away(walkers, luck * change)
 
     def temperature(self, walkers: Walkers, zone: Any) -> Array:
         """Return at speed about what the walkers will find, if they are in these zones."""

@@ -129,7 +129,7 @@ class ZonedReach(Reach):
         super().__init__(scene, step, longest)
         zones, shares = scene.equation.zones, scene.fences.zone_shares
         assert zones and shares is not None
-        self.partition, self.largest = zones.partition, step.largest * shares
+        self.partition, (self.largest, self.deepest) = zones.partition, step.largest * shares
         self.growth = step.growth * scene.equation.media.diffusivity / scene.equation.diffusivity
         self.shapes = [shape.rough(self.largest.min()) for shape in zones.partition.shapes]
         self.thresholds = {zone: list(self._thresholds(zones, zone)) for zone in zones.present}
@@ -151,10 +151,10 @@ class ZonedReach(Reach):
             if is_heater and not zones.resistance[zone, other]:
                 yield _Threshold(other, distance, max(k / far.conductivity, 1), 0.0)
 
-    def limit(self, walkers: Walkers, zone: Array | int) -> Array:
-        """Return the largest steps that walkers of these ages could take in these zones."""
+    def limit(self, walkers: Walkers, zone: Array | int, *, into: bool = False) -> Array:
+        """Return the largest steps that walkers of these ages could take in, or into, zones."""
         by_age = np.sqrt(self.step.first**2 + walkers.elapsed * self.growth.take(zone))
-        return np.asarray(np.minimum(by_age, self.largest.take(zone)))
+        return np.asarray(np.minimum(by_age, (self.deepest if into else self.largest).take(zone)))
 
     def _room(self, walkers: Walkers) -> Array:
         clear, zone = self.partition.look_around(walkers.x.T, self.shapes)

@@ -6,9 +6,10 @@ the ghost point of side i, that says: go to the depth o′ in j with the chance
 
     p = 2(o/kᵢ) / (o/kᵢ + R + o′/kⱼ),
 
-and bounce otherwise. We take o′ = o where we can, but no less than keeps p ≤ 1. The terms of second
-order differ between the sides; by the heat equation they come to a time, a sideways scatter and a
-share of the source, which a walker that passes is given. So the step is of second order.
+and bounce otherwise. We take o′ = o, or less into a poor or thin zone, but keep p ≤ 1. The
+terms of second order differ between the sides. By the heat equation they come to a time, a sideways
+scatter and a share of the source, which a walker that passes is given. So the step is of second
+order.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,9 @@ from heatwalk.engine.readings import Clock, source_of
 from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import TINY, Array
 
+# Into a far poorer conductor o′ is cut until p is about this. Frequent shallow passages resolve
+# corners better, and are less noisy, than rare deep ones; but each takes some thirty steps to return.
+_USUAL_CHANCE = 0.02
 _DEEPEST = 3.0  # Steps of the far zone. Only by a corner can the flux ask for a greater depth.
 
 
@@ -83,7 +87,8 @@ class Refractor:
 
         contact = self.resistance[own, other]
         step, far_step = (self.reach.limit(hits, zone) for zone in (own, other))
-        depth = overshoot * np.minimum(far_step / step, 1)
+        share = np.minimum(self.reach.limit(hits, other, into=True) / step, 1)
+        depth = overshoot * np.minimum(share, 2 * far_k / (k * _USUAL_CHANCE))
         depth = np.maximum(depth, far_k * (overshoot / k - contact))
         depth = np.minimum(depth, np.maximum(_DEEPEST * far_step, overshoot))
         chance = np.minimum(2 * overshoot / (overshoot + k * (contact + depth / far_k)), 1)
@@ -92,9 +97,16 @@ class Refractor:
         passes = self.rng.random(hits.size) < chance
 
         back, on = -overshoot * conormal, depth * far_conormal
-        hits.flight += back + np.where(passes, on, back)
+        # Going less deep, a walker also goes less far along the interface. The share λ that solves
+        # λ² + λ = 2(o′/o)² takes away just the scatter that it should, in the mean over all hits.
+        along = (np.sqrt(1 + 8 * np.minimum(depth / overshoot, 1) ** 2) - 1) / 2
+        hits.flight += back
+        hits.flight *= np.where(passes, along, 1)
+        hits.flight += np.where(passes, on, back)
         if self.guide and not keeps_zone:
-            self.guide.toss(hits, passes - chance, (own, back), (other, on))
+            self.guide.toss(
+                hits, passes - chance, (own, back), (other, on), jumps=bool(contact.any())
+            )
         if not keeps_zone:
             squares = (overshoot**2 * passes, k), (depth**2 * passes, far_k)
             self._match_second_order(hits, other, normal, far_conormal, squares, whole)

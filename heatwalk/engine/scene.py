@@ -18,7 +18,9 @@ class Fences(NamedTuple):
     fixed: Fence | None = None
     strong: Fence | None = None  # with a much higher h than the rest
     narrows: Narrows | None = None
-    zone_shares: Array | None = None  # of the largest step, that the steps in each zone may span
+    # (2, zones): the shares of the largest step that the steps in each zone may span, and that a
+    # step from another zone may reach into it
+    zone_shares: Array | None = None
 
 
 class Scene(NamedTuple):

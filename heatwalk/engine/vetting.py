@@ -1,5 +1,7 @@
 """Refuse points that are outside, and a user's distance that is plainly wrong."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from heatwalk.geometry.contract import Geometry
@@ -9,40 +11,68 @@ from heatwalk.support.messages import brief, show
 
 # These decide only what is refused. Lengths are in probe lengths unless said.
 _ON_WALL = 4  # round-offs: a point that is no deeper is on the wall
+# A point counts as on the wall if it is outside by no more than six digits leave open, in its own
+# coordinates and in the shape's; but at most by the second share of the size.
+_SIX_DIGITS, _MOST_TYPED = 1.5e-5, 1e-3
 _FALSE_WALL = 50  # A distance that vanishes this far from any wall is wrong.
 _DIRECTIONS, _BEYOND = 64, 0.51  # Points are tried at this share of the bounds from their middle.
 _SLOPE_SAMPLES = 16
 _TOO_STEEP, _TOO_FLAT = 1.001, 0.02  # slopes of the distance
 
 
-def check_points(geometry: Geometry, x: object, outside: str) -> tuple[Array, Array, Array]:
-    """Return the points as given, the flat indices of those inside, and their depths."""
+class Probes(NamedTuple):
+    """Points that were asked for."""
+
+    given: Array  # (..., d)
+    inside: Array  # (p,): the flat indices of those that are inside, or on the wall
+    x: Array  # (p, d): those points; one that was a hair outside is moved onto the wall
+    depth: Array  # (p,)
+
+
+def check_points(geometry: Geometry, x: object, outside: str) -> Probes:
+    """Check a user's points against a shape."""
     if outside not in ("raise", "nan"):
         raise ValueError(f"outside must be 'raise' or 'nan', got {brief(outside)}")
     given = finite(points(x, "x", geometry.dim), "x")
-    flat = np.asfortranarray(given.reshape(-1, geometry.dim))
+    flat = np.array(given.reshape(-1, geometry.dim), order="F")
     _check_bounded(geometry)
     distance = geometry.bound(flat) if len(flat) else np.empty(0)
     if len(bad := np.flatnonzero(~np.isfinite(distance))):
         raise ValueError(f"the domain's distance gave NaN or infinity at {show(flat[bad[0]])}")
-    # The allowance outside covers walls that were stored in float32.
-    inside = distance <= geometry.touching / 2
+    typed = min(_SIX_DIGITS * np.abs(geometry.box).max(), _MOST_TYPED * geometry.diagonal)
+    allowance = max(typed, geometry.touching)
+    inside = distance <= allowance
     # A bound can be zero well away from the wall.
     doubt = np.flatnonzero(inside & (distance > -geometry.roundoff))
-    gap = norm(flat[doubt] - geometry.nearest(pick(flat, doubt)).point)
-    if len(lost := doubt[gap > _FALSE_WALL * geometry.probe_length]):
+    wall = geometry.nearest(pick(flat, doubt)).point if len(doubt) else flat[doubt]
+    far = norm(flat[doubt] - wall) > _FALSE_WALL * geometry.probe_length + 2 * allowance
+    if len(lost := doubt[far & (distance[doubt] <= geometry.touching)]):
         raise false_wall(flat[lost[0]])
+    inside[doubt[far]] = False
     if outside == "raise" and not inside.all():
-        first = int(inside.argmin())
-        index = [int(i) for i in np.unravel_index(first, given.shape[:-1])]
-        far = norm(flat[[first]] - geometry.nearest(flat[[first]]).point)[0]
-        raise ValueError(
-            f"x{index or ''} = {show(flat[first])} is outside the domain, {far:.4g} from its wall "
-            f"({np.sum(~inside)} of {len(flat)} points are outside); solve(..., outside='nan') "
-            "marks such points instead"
+        raise _outside(geometry, flat, inside, given.shape[:-1])
+    beyond = distance[doubt] > 0
+    flat[doubt[beyond]] = wall[beyond]
+    index, depth = np.flatnonzero(inside), -distance[inside]
+    return Probes(
+        given, index, pick(flat, index), np.where(depth > _ON_WALL * geometry.roundoff, depth, 0)
+    )
+
+
+def _outside(geometry: Geometry, x: Array, inside: Array, shape: tuple[int, ...]) -> ValueError:
+    first = int(inside.argmin())
+    index = [int(i) for i in np.unravel_index(first, shape)]
+    far = norm(x[[first]] - geometry.nearest(x[[first]]).point)[0]
+    advice = "solve(..., outside='nan') marks such points instead"
+    if far > geometry.diagonal or (geometry.is_unscaled_file and not inside.any()):
+        advice = (
+            f"the domain spans {show(geometry.box[0])} to {show(geometry.box[1])}, so check the "
+            "units: Mesh.load(path, scale=0.001) or shape.scale(0.001) turns mm into m"
         )
-    depth = -distance[inside]
-    return given, np.flatnonzero(inside), np.where(depth > _ON_WALL * geometry.roundoff, depth, 0)
+    return ValueError(
+        f"x{index or ''} = {show(x[first])} is outside the domain, {far:.4g} from its wall "
+        f"({np.sum(~inside)} of {len(x)} points are outside); {advice}"
+    )
 
 
 def false_wall(x: Array) -> ValueError:

@@ -28,7 +28,7 @@ _OF_NARROWS = 5.0  # A step as long as a neck is wide errs by about 0.3% of the 
 _OF_THICKNESS = 12.0  # Speed only: longer steps just bounce more often.
 _OF_SKIN = 0.3  # of k/h, where a source may be thinner than the step; that errs at first order
 _PER_OCTAVE, _OFF_ROUND = 8, 0.37  # The second keeps round numbers away from the jumps.
-_OF_LAYER = 1.5  # of the thickness of a zone by a better conductor, whose steps reach into it
+_OF_LAYER = 1.5  # of the thickness of a zone: how far the steps of another reach into it
 _FILM_SAMPLES = 4096  # of the wall of a zone, which tell what cools it
 _STRONG = 3.0  # Places that need steps this much shorter than the others have them to themselves.
 
@@ -55,8 +55,8 @@ class WallSteps:
 
         if equation.zones:
             lengths = self._zone_lengths(equation.zones, h)
-            self.length = self.strong_length = float(lengths.max())
-            shares = np.ones(len(lengths)) if given else lengths / self.length
+            self.length = self.strong_length = float(lengths[0].max())
+            shares = np.ones(lengths.shape) if given else lengths / self.length
             self.fences = Fences(fixed, zone_shares=shares)
         else:
             self.fences = self._fences_in_one_medium(fixed, h)
@@ -99,8 +99,8 @@ class WallSteps:
         )
 
     def _zone_lengths(self, zones: Zones, h: Array) -> Array:
-        """Return the length that limits the steps in each zone."""
-        lengths, geometry = np.full(len(zones.media), np.inf), self.equation.geometry
+        """Return the lengths that limit the steps within each zone, and into it: (2, zones)."""
+        lengths, geometry = np.full((2, len(zones.media)), np.inf), self.equation.geometry
         for zone in zones.present:
             piece, medium = zones.piece(zone), zones.media[zone]
             found = survey(piece)
@@ -111,11 +111,9 @@ class WallSteps:
                 self._shape_length(found, medium, films), self._by_film(medium, films).min()
             )
             length = min(length, _OF_SIZE * piece.diagonal)
-            neighbours = self.equation.media.conductivity[zones.partition.touches[zone]]
-            if (neighbours > medium.conductivity).any():
-                length = min(length, _OF_LAYER * found.thickness)
-            lengths[zone] = _even_out(found, length)[0]
-        return np.asarray(np.minimum(lengths, lengths[zones.present].max()))
+            length, _ = _even_out(found, length)
+            lengths[:, zone] = length, min(length, _OF_LAYER * found.thickness)
+        return np.asarray(np.minimum(lengths, lengths[0, zones.present].max()))
 
     def _fence(self, faces: Array) -> Fence | None:
         """Return the fence of the faces under a mask; None if they are nowhere."""

@@ -13,6 +13,7 @@ from heatwalk.support.arrays import Array
 from heatwalk.support.messages import show, warn
 
 _MAP = 100  # points, from which on a few unknown spreads are a map's quiet corners
+_UNSEEN_ON_A_CURVE = 0.01  # of its span
 
 
 def as_solution(run: Run, errors: Errors) -> Solution:
@@ -66,7 +67,7 @@ def warn_of_doubts(run: Run, errors: Errors, converged: bool) -> None:
             f"not converged: the tolerance was not met within the cap of {run.walked.max():,} "
             "walks; raise n, or loosen atol or rtol" + (unknown and f". Also, {unknown}")
         )
-    elif unknown and not _lost_in_a_map(errors, request.outputs):
+    elif unknown and not (_lost_in_a_map(errors, request.outputs) or _only_early(request, errors)):
         warn(unknown)
 
 
@@ -83,6 +84,13 @@ def _unknown_spread(request: Request, known: Array) -> str:
         "handful stood out, or they may have missed a spot or a pulse in the data; so the "
         "error bar there is a rough allowance for rare events"
     )
+
+
+def _only_early(request: Request, errors: Errors) -> bool:
+    """Tell whether the spreads are unknown only at early times of curves, and too small to see."""
+    mean, stderr, known = (request.by_time(a) for a in (errors.mean, errors.stderr, errors.known))
+    small = np.maximum(_UNSEEN_ON_A_CURVE * np.ptp(mean, axis=0), np.max(stderr * known, axis=0))
+    return bool(known[-1].all() and (known | (stderr <= small)).all())
 
 
 def _lost_in_a_map(errors: Errors, points: int) -> bool:

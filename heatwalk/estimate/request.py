@@ -104,16 +104,19 @@ class Request:
         rows = by_time if self.shared else by_time.swapaxes(0, 1)
         return rows.reshape(self.columns * self.gauge.width, self.size)
 
+    def by_time(self, tally: Array) -> Array:
+        """Return a tally in the shape (times, outputs, width)."""
+        times, width = len(self.times), self.gauge.width
+        tally = np.broadcast_to(tally, (self.columns * width, self.size))
+        if self.shared:
+            return tally.reshape(times, width, self.outputs).transpose(0, 2, 1)
+        return tally.reshape(width, times, self.outputs).transpose(1, 2, 0)
+
     def arrange(self, tally: Array, outside: float) -> Array:
         """Return a tally in the shape of the result."""
         times, width, shape = len(self.times), self.gauge.width, self.asked.shape
-        tally = np.broadcast_to(tally, (self.columns * width, self.size))
-        if self.shared:
-            by_time = tally.reshape(times, width, self.outputs).transpose(0, 2, 1)
-        else:
-            by_time = tally.reshape(width, times, self.outputs).transpose(1, 2, 0)
         whole = np.full((times, math.prod(shape), width), outside, tally.dtype)
-        whole[:, self.asked.inside] = by_time
+        whole[:, self.asked.inside] = self.by_time(tally)
         components = (width,) if isinstance(self.quantity, Gradient) else ()
         shaped: Array = whole[self.order].reshape(self.t.shape + shape + components)[()]
         return shaped
@@ -124,10 +127,14 @@ def _check_faces(equation: Equation, search: Search) -> None:
     geometry = equation.geometry
     if geometry.whole_patches and not geometry.tagged:
         return
+    hints = np.asfortranarray(geometry.face_hints())
+    sure = {geometry.faces[face] for face in geometry.nearest(hints).face} if len(hints) else set()
     missing = []
     for name in equation.boundary.expected:
-        faces = np.array([face == name for face in geometry.faces])
-        if not (len(find_on_faces(geometry, faces)) or len(search.marks(faces))):
+        faces = np.array(geometry.faces) == name if name not in sure else None
+        if faces is not None and not (
+            len(find_on_faces(geometry, faces)) or len(search.marks(faces))
+        ):
             missing.append(name)
     if missing:
         raise ValueError(

@@ -137,9 +137,10 @@ class Run:
         return np.asarray(_TOLERABLE * spread / np.sqrt(self.target.n or self.walked))
 
     def wall_step(self, goal: int) -> float:
-        """Return the longest step that bounces, for a goal; infinite if none does."""
+        """Return the step that bounces, in the zone where it is shortest; infinite if none does."""
         step = self.plan(self.worth(goal), self.method.stride).wall_step
-        return step.largest if step else math.inf
+        shares = self.scene.fences.zone_shares
+        return step.largest * (1 if shares is None else shares[0].min()) if step else math.inf
 
     def plan(self, worth: float, stride: float) -> Plan:
         """Return how to walk for the error bar of so many plain walks."""
@@ -157,7 +158,8 @@ class Run:
         rows = np.unique(np.arange(SCOUTS) * request.size // SCOUTS)
         starts = request.starts.take(rows)
         plan = self.plan(worth, self.method.stride)
-        self.scouted_for, even = worth, not (self.scene.fences.narrows or self.scene.fences.strong)
+        fences = self.scene.fences
+        self.scouted_for, even = worth, not (fences.narrows or fences.strong or self.equation.zones)
         if self.guidance and self.target.tolerant and plan.wall_step and even:
             # Here the first round is small whatever the walks cost, so a guess will do.
             steps = self.guidance.most_steps(_longest_taken(plan.wall_step, plan.lag), plan.lag)

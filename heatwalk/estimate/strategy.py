@@ -154,7 +154,7 @@ class Strategy:
         if run.request.stepper.lag:
             return None
         lag = _LONGER_LAG * run.method.lag
-        if run.guidance.relay_pays(lag, run.tallies.wall_step or math.inf) and not _is_blind(run):
+        if run.guidance.relay_pays(lag, run.wall_step(scouting_goal(run))) and not _is_blind(run):
             return run.method._replace(lag=lag)
         warn(
             "the sketch of this shape cannot be trusted, perhaps for a wall or a neck that is "

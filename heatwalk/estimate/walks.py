@@ -153,8 +153,8 @@ def walk(
         f"keeping {total:,} walks",
         "lower n, walk in batches, or use solve, which keeps only sums",
     )
-    given, _, depth = check_points(equation.geometry, x, "raise")
-    starts = prepare(scene, stepper, given.reshape(-1, dim), depth, times.ravel(), shared=False)
+    _, _, flat, depth = check_points(equation.geometry, x, "raise")
+    starts = prepare(scene, stepper, flat, depth, times.ravel(), shared=False)
     shell = starts.shell(stepper, equation, n)
     chunks = split(np.full(len(shell), n), most_walks(equation, 1), root_seed(rng))
     jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows, c.rows) for c in chunks)

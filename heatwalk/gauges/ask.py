@@ -54,8 +54,7 @@ def ask(equation: Equation, what: object, times: Array, stepper: Stepper, outsid
         f"results at {many:,} points and {len(times):,} times",
         "use a coarser grid, or solve for a part of the points at a time",
     )
-    given, inside, depth = check_points(equation.geometry, x, outside)
-    flat = given.reshape(-1, equation.dim)[inside]
+    given, inside, flat, depth = check_points(equation.geometry, x, outside)
     if equation.zones:
         equation.zones.check_sides(flat)
     gauge: Gauge = Points(flat, depth)

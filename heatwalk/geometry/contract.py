@@ -26,6 +26,7 @@ _PROBE_OF_SIZE, _PROBE_OF_DETAIL = 1e-6, 1e-2  # The first is 8 times float32's 
 _PROBE_OF_ROUNDOFF, _CLEARANCE_OF_ROUNDOFF = 100, 4
 _PROBE_OF_CLEARANCE = 100
 _TOLERANCE_OF_SIZE = 1e-5
+_MOST_NESTING = 120  # Each layer takes a few of the 1,000 frames that Python allows.
 _DETAIL_OF_BOX = 0.05  # A guess, which sets the width of the shell for a user's own shape.
 
 
@@ -82,13 +83,29 @@ class Solid(ABC):
     box : pair of ndarray, shape (d,)
         The low and high corners of a box that holds the shape.
     faces : tuple of str
+    nesting : int
+        How many layers of other geometries it is made of.
+    is_unscaled_file : bool
+        Whether it holds a mesh from a file that states no unit, as that stood.
     """
+
+    nesting, is_unscaled_file = 0, False
 
     def __init__(self, box: Any, faces: Sequence[str] = ("wall",)) -> None:
         self.box, self.faces = corners(box, None), tuple(faces)
         self.dim = len(self.box[0])
 
     __getstate__ = without_caches
+
+    def made_of(self, parts: Sequence["Solid"]) -> None:
+        """Take over from its parts what is known of a composite, and refuse too deep a one."""
+        self.nesting = 1 + max(part.nesting for part in parts)
+        self.is_unscaled_file = any(part.is_unscaled_file for part in parts)
+        if self.nesting > _MOST_NESTING:
+            raise ValueError(
+                f"the shape is nested more than {_MOST_NESTING} deep, by taking turns between |, - "
+                "and moves; join all the parts first, and then cut away all the holes"
+            )
 
     @abstractmethod
     def distance(self, x: Array) -> Array:
@@ -272,6 +289,10 @@ class Faced(Patched):
             return lambda x: np.abs(self.bound(x))
         return None if faces.any() else nowhere
 
+    def face_hints(self) -> Array:
+        """Return (m, d) points that were on tagged faces when these were named."""
+        return np.empty((0, self.dim))
+
     def may_hold(self, faces: Array) -> CellTest:
         """Return a test for the cubes in which there is reason to look for some faces."""
         distance = self.distance_to_faces(faces) or nowhere
@@ -301,6 +322,10 @@ class Geometry(Faced):
     def _plane_normals(self) -> Array | None:
         _, axis, radius, side = self.surfaces
         return np.asfortranarray(axis * side[:, None]) if np.isinf(radius).all() else None
+
+    def focus(self, faces: Array) -> "Geometry":
+        """Return a geometry that is right about these faces, and may be quicker than this one."""
+        return self
 
     def remember(self, key: Hashable, find: Callable[[], _Result]) -> _Result:
         """Return what `find` says about this shape. It is called once for each key."""

@@ -20,12 +20,13 @@ from heatwalk.shapes.domain import Domain, geometry_of
 from heatwalk.support.arrays import Array, norm, pick
 from heatwalk.support.checks import number, vector
 from heatwalk.support.frozen import Frozen, freeze
-from heatwalk.support.messages import brief, listing, show
+from heatwalk.support.messages import brief, listing, show, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SAME = 1e-9
+_SI_DENSITIES, _HUGE = (10, 25_000), 20.0  # from foam to osmium; and a part of so many metres
 _ASTRAY = 1e-3  # of the size: a walk that hit a wall this far from ours is from another shape
 
 
@@ -108,11 +109,12 @@ class Problem(Frozen):
             )
         elif diffusivity is not None:
             raise ValueError("give diffusivity or material, not both")
+        _warn_of_units(geometry, check_material(material, "material"))
         drift = None if velocity is None else vector(velocity, "velocity", dim)
         q, volume_error = _spread(heating(source, "source", dim), geometry)
         equation = Equation(
             geometry,
-            Medium.of(check_material(material, "material"), dim, name),
+            Medium.of(material, dim, name),
             Boundary(boundary, geometry),
             initial=None if initial is None else Data(initial, "initial", dim, takes_time=False),
             source=q,
@@ -203,6 +205,16 @@ class Problem(Frozen):
         if self.decay:
             values *= np.exp(-self.decay * walks.elapsed.ravel())
         return values.reshape(walks.time.shape)
+
+
+def _warn_of_units(geometry: Geometry, material: Material) -> None:
+    in_si = material.density is None or _SI_DENSITIES[0] <= material.density <= _SI_DENSITIES[1]
+    size = float(np.max(geometry.box[1] - geometry.box[0]))
+    if geometry.is_unscaled_file and in_si and size >= _HUGE:
+        warn(
+            f"the mesh is {size:.4g} long, which with a material in SI units is metres. If its "
+            "file is in millimetres, give Mesh.load(path, scale=0.001)"
+        )
 
 
 def _same_diffusivity(one: Any, other: Any, dim: int) -> bool:

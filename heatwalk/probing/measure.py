@@ -127,6 +127,7 @@ def on_faces(
     known = (
         np.empty((0, geometry.dim)) if marks is None else marks[:: len(marks) // _MOST_MARKS + 1]
     )
+    geometry = geometry.remember(("focus", faces.tobytes()), partial(geometry.focus, faces))
     key = "cubes", faces.tobytes(), known.tobytes()
     cubes = geometry.remember(key, partial(_cubes, geometry, faces, known))
     section = cubes.side ** (geometry.dim - 1)

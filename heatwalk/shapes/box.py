@@ -11,7 +11,7 @@ from heatwalk.geometry.rays import through_box
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.shapes.domain import Shape
 from heatwalk.support.arrays import Array, norm, pick
-from heatwalk.support.checks import corners, count
+from heatwalk.support.checks import corners, dimension
 from heatwalk.support.messages import axis_name
 
 _MOST_AXES_BY_HAND = 4  # Speed only.
@@ -34,7 +34,7 @@ class Hypercube(Box):
     """The paper's first domain: the unit cube [0, 1]^d."""
 
     def __init__(self, d: int) -> None:
-        super().__init__(np.zeros(count(d, "d")), np.ones(count(d, "d")))
+        super().__init__(np.zeros(dimension(d, "d")), np.ones(dimension(d, "d")))
 
 
 def _extremes(x: Array) -> tuple[Array, Array]:

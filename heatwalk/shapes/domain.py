@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from heatwalk.composite.combination import combine
 from heatwalk.composite.extrusion import Extrusion
-from heatwalk.composite.labels import Named, Tagged, is_found
+from heatwalk.composite.labels import Named, Tag, find_picked, tagged, unlabelled
 from heatwalk.composite.markers import ByCondition, Marker, smooth_face, within
-from heatwalk.composite.placed import Placed, rotated
+from heatwalk.composite.placed import Placed, Placement, rotated
 from heatwalk.data.data import Data
 from heatwalk.geometry.by_distance import nearest_by_distance
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.given import Given
 from heatwalk.probing import measure
 from heatwalk.support.arrays import Array
-from heatwalk.support.checks import corners, count, finite, number, points, vector
+from heatwalk.support.checks import corners, count, dimension, finite, number, points, vector
 from heatwalk.support.frozen import Frozen, freeze, without_caches
 from heatwalk.support.messages import brief, listing, show, warn
 
@@ -94,11 +94,12 @@ class Domain(ABC):
 
     def translate(self, offset: ArrayLike) -> "Domain":
         """Return the shape moved by `offset`, of shape (d,)."""
-        return Shape(Placed(geometry_of(self), offset=vector(offset, "offset", self.dim)))
+        return Shape(Placed(geometry_of(self), Placement(vector(offset, "offset", self.dim))))
 
     def scale(self, factor: float) -> "Domain":
         """Return the shape scaled about the origin by one positive `factor`."""
-        return Shape(Placed(geometry_of(self), factor=number(factor, "factor", sign="positive")))
+        factor = number(factor, "factor", sign="positive")
+        return Shape(Placed(geometry_of(self), Placement(np.zeros(self.dim), None, factor)))
 
     def rotate(
         self, angle: ArrayLike, axis: ArrayLike | str | None = None, center: ArrayLike | None = None
@@ -155,12 +156,14 @@ class Domain(ABC):
                 f"got {'neither' if at is None else 'both'}"
             )
         if where is None:
-            return Shape(Tagged(base, name, smooth_face(base, vector(at, "at", base.dim))))
-        marker = _marker(base, where)
+            marker = smooth_face(unlabelled(base), vector(at, "at", base.dim))
+        else:
+            marker = _marker(base, where)
+        hint = find_picked(base, marker)
         # What a function picks may yet turn up around the points that are asked for.
-        if not is_found(base, marker) and not callable(where):
+        if len(hint) == 0 and (isinstance(where, Domain) or not callable(where)):
             warn(f"tag {name!r}: no wall point was found where {brief(where)}; check its units")
-        return Shape(Tagged(base, name, marker))
+        return Shape(tagged(base, Tag(name, marker, hint)))
 
     def volume(self) -> float:
         """Return the volume; in two dimensions, the area of the region.
@@ -243,7 +246,7 @@ def geometry_of(domain: object, name: str = "domain") -> Geometry:
     for attribute in ("dim", "bounds"):
         if not hasattr(domain, attribute):
             raise TypeError(f"{name} must have dim, bounds and distance; it lacks {attribute}")
-    count(domain.dim, f"{name}.dim")
+    dimension(domain.dim, f"{name}.dim")
     geometry = domain._geometry
     if not _SMALLEST < geometry.diagonal < _LARGEST:
         raise ValueError(
@@ -288,4 +291,4 @@ def _marker(base: Geometry, where: Any) -> Marker:
     test = Data(where, "where", base.dim, takes_time=False)
     if not (test.formula.logical if test.formula else callable(where)):
         raise ValueError(f"where must be a condition such as 'z < 0.001', got {brief(where)}")
-    return ByCondition(test)
+    return ByCondition(test, base)

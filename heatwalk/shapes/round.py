@@ -10,7 +10,7 @@ from heatwalk.geometry.convex import Convex, corner_distance
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.shapes.domain import Shape
 from heatwalk.support.arrays import Array, dot, norm, unit
-from heatwalk.support.checks import count, number, vector
+from heatwalk.support.checks import dimension, number, vector
 from heatwalk.support.frozen import freeze
 from heatwalk.support.messages import show
 
@@ -60,7 +60,7 @@ class HalfBall(Shape):
     faces = ("flat", "dome")
 
     def __init__(self, d: int) -> None:
-        super().__init__(_HalfBallGeometry(count(d, "d")))
+        super().__init__(_HalfBallGeometry(dimension(d, "d")))
 
 
 class _HalfBallGeometry(Convex):

@@ -14,7 +14,7 @@ from heatwalk.sketch.space import Space
 from heatwalk.sketch.system import System
 from heatwalk.support.arrays import Array
 
-MOST_DIMENSIONS = 3
+_MOST_DIMENSIONS = 3
 # For each dimension, the cells within the shape at the first level, and the voxels along a cell.
 CELLS: dict[int, float] = {1: 200, 2: 1600, 3: 1000}
 _SPLIT = {1: (8, 32), 2: (4, 10), 3: (3, 5)}  # by level
@@ -98,7 +98,7 @@ class TooThin(Exception):
 
 def can_sketch(equation: Equation) -> bool:
     """Tell whether an equation is of a kind that has a sketch."""
-    return equation.dim <= MOST_DIMENSIONS and equation.velocity is None
+    return equation.dim <= _MOST_DIMENSIONS and equation.velocity is None
 
 
 def _tagged_faces(equation: Equation, search: Search) -> dict[int, Quadrature]:

@@ -13,7 +13,7 @@ from heatwalk.physics.walls import WallData
 from heatwalk.physics.zones import Zones
 from heatwalk.probing.measure import Quadrature
 from heatwalk.sketch.space import Located, Space, multilinear
-from heatwalk.support.arrays import Array, groups
+from heatwalk.support.arrays import TINY, Array, groups
 
 # A fixed wall pulls on u as a film would that conducts so many times better than a cell.
 _PENALTY = 30.0
@@ -90,7 +90,7 @@ class System:
             self.initial = places.sampler.T @ (places.weight * self.capacity[element] * values)
         empty = Load(np.zeros((space.size, 0)), np.zeros((0, len(times))))
         patterns, courses = zip(empty, *self._loads, strict=True)
-        self.load = Load(np.hstack(patterns), np.vstack(courses))
+        self.load = _merged(Load(np.hstack(patterns), np.vstack(courses)))
 
     def _assemble(self) -> tuple[Any, Any]:
         """Return the mass, and the stiffness of conduction."""
@@ -197,6 +197,16 @@ class System:
         spread = [np.interp(clock, clock[self._some_times(data)], courses[i]) for i in kept]
         shape = len(kept), len(clock)
         self._loads.append(Load(patterns[:, kept] * strength[kept], np.reshape(spread, shape)))
+
+
+def _merged(load: Load) -> Load:
+    """Return a load with few patterns. Hundreds of heaters may all keep the same time."""
+    if len(load.courses) <= _MOST_PATTERNS:
+        return load
+    sizes = np.abs(load.courses).max(axis=1, keepdims=True) + TINY
+    mix, strength, courses = np.linalg.svd(load.courses / sizes, full_matrices=False)
+    kept = np.flatnonzero(strength[: 4 * _MOST_PATTERNS] > _NEGLIGIBLE**2 * strength[0])
+    return Load(load.patterns @ (sizes * mix[:, kept] * strength[kept]), courses[kept])
 
 
 def _voxel_products(space: Space, one: int | None, other: int | None) -> Array:

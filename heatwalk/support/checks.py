@@ -10,6 +10,8 @@ import numpy as np
 from heatwalk.support.arrays import Array, read_only
 from heatwalk.support.messages import brief, show
 
+MOST_DIMENSIONS = 10_000
+
 
 def refuse_units(value: object, name: str) -> None:
     """Refuse a value that carries a unit, as from pint, astropy or NumPy's spans of time."""
@@ -47,6 +49,17 @@ def count(value: object, name: str) -> int:
     if result < 1 or not result.is_integer():
         raise ValueError(f"{name} must be a whole number of at least 1, got {value}")
     return int(result)
+
+
+def dimension(value: object, name: str) -> int:
+    """Return a number of dimensions."""
+    dim = count(value, name)
+    if dim > MOST_DIMENSIONS:
+        raise ValueError(
+            f"{name} must be at most {MOST_DIMENSIONS:,}, as a walk's cost grows with its square; "
+            f"got {dim:,}"
+        )
+    return dim
 
 
 def flag(value: object, name: str) -> bool:
@@ -108,6 +121,7 @@ def corners(bounds: Any, dim: int | None, name: str = "bounds") -> tuple[Array, 
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError(f"{name} must be a pair of corners (lo, hi), got {brief(bounds)}")
     lo = vector(bounds[0], f"{name} lo", dim)
+    dimension(len(lo), f"the dimension of {name}")
     hi = vector(bounds[1], f"{name} hi", len(lo))
     if not (lo < hi).all():
         raise ValueError(

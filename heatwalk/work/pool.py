@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import Any, TypeAlias, TypeVar
 
 from heatwalk.support.checks import count
-from heatwalk.support.machine import usable_cores
+from heatwalk.support.machine import usable_cores, usable_memory
 from heatwalk.support.messages import brief
 from heatwalk.work.remote import Missing, Parcel, call
 
@@ -16,6 +16,7 @@ Pulse: TypeAlias = Callable[[], None]
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 _PATIENCE = 0.1  # Seconds between looks at the progress bar and at Ctrl-C.
+_CHUNK_BYTES, _RESERVE = 150e6, 200e6  # at the peak of a running chunk; and for all else
 _IN_FLIGHT = 2  # Jobs for each worker, so that none waits for its next.
 
 
@@ -37,6 +38,9 @@ class Pool:
         self.remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         default = getattr(executor, "_max_workers", None) or usable_cores()
         self.workers = default if workers is None else count(workers, "workers")
+        self.fitting = max(1, int((usable_memory() - _RESERVE) // _CHUNK_BYTES))
+        # With an executor, `workers` is the size of a cluster and not of this machine.
+        self.threads = min(self.workers, self.fitting, usable_cores() if executor else self.workers)
         self.parcels: dict[int, tuple[object, Parcel]] = {}
 
     def pack(self, shared: object) -> Parcel:
@@ -64,16 +68,15 @@ class Pool:
         if self.executor and not local:
             remote = [self.pack(each) for each in shared] if self.remote else None
             flight = _Flight(self.executor, work, shared, remote)
-            yield from flight.results(jobs, _IN_FLIGHT * self.workers, pulse)
-        elif self.workers == 1 or len(head) < 2:
+            most = _IN_FLIGHT * self.workers
+            yield from flight.results(jobs, most if remote else min(most, self.fitting), pulse)
+        elif self.threads == 1 or len(head) < 2:
             for job in jobs:
                 yield job, work(*shared, job, pulse)
         else:
-            # With an executor, `workers` is the size of a cluster and not of this machine.
-            threads = min(self.workers, usable_cores()) if self.executor else self.workers
-            with ThreadPoolExecutor(threads, "heatwalk") as executor:
+            with ThreadPoolExecutor(self.threads, "heatwalk") as executor:
                 flight = _Flight(executor, work, shared, None)
-                yield from flight.results(jobs, _IN_FLIGHT * self.workers, pulse)
+                yield from flight.results(jobs, _IN_FLIGHT * self.threads, pulse)
 
 
 class _Flight:

@@ -54,8 +54,13 @@ class Progress:
             # tqdm's monitor is a thread that would outlive the run.
             quiet = type("Bar", (tqdm,), {"monitor_interval": 0})
             self.bar = quiet(total=self.total, unit=" walks", unit_scale=True, smoothing=0)
-            self.bar.start_t -= time.monotonic() - self.began
-        self.bar.total, self.bar.n = max(self.total, self.done), self.done
+        if self.bar.disable:  # by the variable TQDM_DISABLE
+            return
+        total = max(self.total, self.done)
+        if total != self.bar.total:
+            self.bar.reset(total)  # Only this tells a notebook's widget its new maximum.
+        self.bar.start_t = time.time() - (time.monotonic() - self.began)
+        self.bar.n = self.done
         self.bar.set_postfix_str(self.describe())
 
     def close(self) -> None:

@@ -1,160 +1,156 @@
-"""Read STL, OBJ, PLY and OFF files: mend their quirks, check their counts, then ask trimesh."""
+"""Read mesh files. The simple formats are read here, with all their quirks."""
 
 import codecs
-import io
 import re
-from collections.abc import Callable
+from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.shapes.mesh.extra import need
+from heatwalk.shapes.mesh.ply import read_ply
+from heatwalk.shapes.mesh.polygons import triangulate
+from heatwalk.shapes.mesh.scenes import read_3mf, read_gltf, read_step
+from heatwalk.shapes.mesh.text import expect, plain_text, rows_of
 from heatwalk.support.arrays import Array
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 # A binary STL has a title, a count of four bytes, and then a record for each triangle.
-_TITLE, _HEADER, _RECORD = 80, 84, 50
+_TITLE, _HEADER = 80, 84
+_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
 _BEGINNING = 4096  # bytes that tell text from binary
-_ASCII = 128
+_COLOUR_WORDS = 4  # that may follow a face of an OFF file, on its line
 
 
-def _text(data: bytes) -> bytes:
-    """Return plain ASCII lines. Only names are ever anything else, and they are not needed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if (
-        encoding is None
-        and len(data) > 8
-        and (data[0:8:2] == bytes(4)) != (data[1:8:2] == bytes(4))
-    ):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if encoding:
-        data = data.decode(encoding, "replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8).replace(b"\xc2\xa0", b" ")
-    data = data.replace(b"\r\n", b"\n").rstrip(b"\x00\x1a")
-    table = bytes(range(_ASCII)).replace(b"\r", b"\n").replace(b"\t", b" ") + b"?" * _ASCII
-    return data.translate(table).strip() + b"\n"
+class Contents(NamedTuple):
+    """A file's triangles, as they stand."""
+
+    vertices: Array  # (v, 3)
+    triangles: Array  # (m, 3)
+    metres: float | None = None  # in its unit, if it states one
 
 
-def _expect(claimed: int, held: int, what: str) -> None:
-    if held < claimed:
-        raise ValueError(f"it is cut off: it claims {claimed:,} {what} but holds {held:,}")
+def _soup(corners: Array) -> tuple[Array, Array]:
+    vertices = np.asarray(corners, np.float64).reshape(-1, 3)
+    return vertices, np.arange(len(vertices)).reshape(-1, 3)
 
 
-def _stl(data: bytes) -> bytes:
-    claimed, held = (
-        int.from_bytes(data[_TITLE:_HEADER], "little"),
-        max(len(data) - _HEADER, 0) // _RECORD,
-    )
+def _stl(data: bytes) -> tuple[Array, Array]:
+    claimed = int.from_bytes(data[_TITLE:_HEADER], "little")
+    held = max(len(data) - _HEADER, 0) // _RECORD.itemsize
     # The word "solid" proves nothing: binary files begin with it too.
     if claimed != held or not held:
-        if re.search(rb"(?i)facet\s+normal|endsolid", _text(data[:_BEGINNING])):
-            return _text_stl(_text(data).lower())
+        if re.search(rb"(?i)facet\s+normal|endsolid", plain_text(data[:_BEGINNING])):
+            return _text_stl(plain_text(data).lower())
         if len(data) < _HEADER:
             raise ValueError(f"it is cut off, or no STL: it has only {len(data)} bytes")
-        _expect(claimed, held, "triangles")
+        expect(claimed, held, "triangles")
     # Some writers leave the count at zero.
-    triangles = claimed or held
-    return (
-        bytes(_TITLE)
-        + triangles.to_bytes(4, "little")
-        + data[_HEADER : _HEADER + _RECORD * triangles]
-    )
+    return _soup(np.frombuffer(data, _RECORD, claimed or held, _HEADER)["corners"])
 
 
-def _text_stl(text: bytes) -> bytes:
+def _text_stl(text: bytes) -> tuple[Array, Array]:
     if not re.search(rb"end ?solid", text[max(text.rfind(b"endfacet"), 0) :]):
         raise ValueError("it is cut off: it does not end with 'endsolid'")
-    # Names may hold any word, and normals any rubbish, so only the vertices are passed on.
+    # Names may hold any word, and normals any rubbish, so only the vertices are read.
     text = re.sub(rb"(?m)^ *(end)?solid\b(?!.*facet +normal).*$", b"", text)
     corners = re.findall(rb"vertex +(\S+ +\S+ +\S+)", text)
     if len(corners) != 3 * text.count(b"endfacet"):
         raise ValueError(f"its {text.count(b'endfacet')} facets hold {len(corners)} vertices")
-    return b"solid\nvertex " + b"\nvertex ".join(corners) + b"\nendsolid\n"
+    return _soup(np.array(b" ".join(corners).split(), float))
 
 
-def _obj(data: bytes) -> bytes:
-    # Without textures and materials trimesh keeps the mesh whole and opens no other file.
-    text = re.sub(rb"#.*|/\S*", b"", _text(data)).replace(b"\\\n", b" ")
-    lines, vertices = [], 0
+def _obj(data: bytes) -> tuple[Array, Array]:
+    text = re.sub(rb"#.*|/\S*", b"", plain_text(data)).replace(b"\\\n", b" ")
+    points: list[list[bytes]] = []
+    faces = []
     for kind, rest in re.findall(rb"(?m)^ *([vf]) +(.*\S)", text):
         words = rest.split()
-        vertices += kind == b"v"
         if len(words) < 3 or (kind == b"f" and b"0" in words):
             raise ValueError(f"it is cut off or damaged at '{kind.decode()} {rest.decode()}'")
-        if kind == b"f" and b"-" in rest:  # These count back from the latest vertex.
-            words = [b"%d" % (int(w) + (vertices + 1) * w.startswith(b"-")) for w in words]
-        lines.append(b" ".join([kind, *(words[:3] if kind == b"v" else words)]))
-    return b"\n".join(lines) + b"\n"
+        if kind == b"v":
+            points.append(words[:3])
+        else:  # Negative numbers count back from the latest vertex.
+            faces.append([i - 1 if i > 0 else i + len(points) for i in map(int, words)])
+    vertices = np.array(points, float).reshape(-1, 3)
+    return vertices, triangulate(vertices, faces)
 
 
-def _rows(text: bytes) -> list[bytes]:
-    return [line for line in map(bytes.strip, text.split(b"\n")) if line]
-
-
-def _off(data: bytes) -> bytes:
-    header = re.match(
-        rb"(?i)\s*\w*?OFF\s*(\d+)\s+(\d+).*", text := re.sub(rb"#.*", b"", _text(data))
-    )
-    if not header:
+def _off(data: bytes) -> tuple[Array, Array]:
+    text = re.sub(rb"#.*", b"", plain_text(data))
+    header = re.match(rb"(?i)\s*(?:(\w*?)OFF)?\s*", text)
+    assert header
+    prefix, body = header[1] or b"", text[header.end() :]
+    if body.upper().startswith(b"BINARY"):
+        raise ValueError("it is a binary OFF file, which is not read; export it as text, or as STL")
+    if prefix.endswith(b"n"):  # The dimension comes first.
+        dimension, body = body.split(None, 1)
+        if int(dimension) != 3:
+            raise ValueError(f"it has {int(dimension)} dimensions, and a mesh must have 3")
+    counts = re.match(rb"(\d+)\s+(\d+)(?: +\d+| *\n\s*\d+ *(?=\n))?", body)
+    if not counts:
         raise ValueError("it does not begin with 'OFF' and the counts of vertices and faces")
-    rows, vertices, faces = _rows(text[header.end() :]), int(header[1]), int(header[2])
-    _expect(vertices + faces, len(rows), "vertices and faces")
-    # As OBJ, faces of any size and colours after them are read alike.
-    lines = [b"v " + row for row in rows[:vertices]]
-    for row in rows[vertices : vertices + faces]:
-        size, *words = row.split()
-        _expect(int(size), len(words), "corners in a face")
-        lines.append(b"f " + b" ".join(b"%d" % (int(word) + 1) for word in words[: int(size)]))
-    return _obj(b"\n".join(lines))
+    rows = [row.split() for row in rows_of(body[counts.end() :])]
+    vertices, rows = _off_vertices(rows, int(counts[1]), 3 + (b"4" in prefix))
+    return vertices, triangulate(vertices, _off_faces(rows, int(counts[2])))
 
 
-def _ply(data: bytes) -> bytes:
-    binary = re.search(rb"format\s+binary", data[:_BEGINNING])
-    data = data if binary else _text(data)
-    end = re.search(rb"end_header *\r?\n", data)
-    if not end:
-        raise ValueError("it is cut off, or no PLY: it has no 'end_header'")
-    lines = [
-        row
-        for row in _rows(_text(data[: end.end()]))
-        if not row.startswith((b"comment", b"obj_info"))
-    ]
-    header, body = b"\n".join(lines) + b"\n", data[end.end() :]
-    claimed = sum(map(int, re.findall(rb"(?m)^element +\S+ +(\d+)", header)))
-    if binary:
-        # Every vertex or triangle takes four bytes at the very least.
-        _expect(claimed, len(body) // 4, "vertices and faces")
-        return header + body
-    _expect(claimed, len(rows := _rows(body)), "vertices and faces")
-    return header + b"\n".join(rows) + b"\n"
+def _off_vertices(
+    rows: list[list[bytes]], count: int, size: int
+) -> tuple[Array, list[list[bytes]]]:
+    """Return the vertices, of `size` numbers each, and the rows after them."""
+    if len(rows) > count and len({len(row) for row in rows[:count]}) == 1 and len(rows[0]) >= size:
+        numbers, rest = [row[:size] for row in rows[:count]], rows[count:]  # Colours may follow.
+    else:  # The numbers are wrapped in some other way.
+        words = list(chain.from_iterable(rows))
+        expect(count, len(words) // size, "vertices")
+        numbers, rest = [words[: count * size]], [[word] for word in words[count * size :]]
+    vertices = np.array(numbers, float).reshape(-1, size)
+    # A fourth number is what the others are to be divided by.
+    return (vertices if size == 3 else vertices[:, :3] / vertices[:, 3:]), rest
 
 
-_FORMATS: dict[str, tuple[Callable[[bytes], bytes], str]] = {
-    ".stl": (_stl, "stl"),
-    ".obj": (_obj, "obj"),
-    ".ply": (_ply, "ply"),
-    ".off": (_off, "obj"),
+def _off_faces(rows: list[list[bytes]], count: int) -> list[list[int]]:
+    if len(rows) == count and all(
+        int(row[0]) < len(row) <= int(row[0]) + 1 + _COLOUR_WORDS for row in rows
+    ):
+        return [list(map(int, row[1 : 1 + int(row[0])])) for row in rows]
+    words, faces = chain.from_iterable(rows), []
+    for size in islice(words, count):
+        faces.append(list(map(int, islice(words, int(size)))))
+        expect(int(size), len(faces[-1]), "corners in a face")
+    expect(count, len(faces), "faces")
+    return faces
+
+
+_PLAIN = {".stl": _stl, ".obj": _obj, ".ply": read_ply, ".off": _off}
+_SCENES = {
+    ".3mf": read_3mf,
+    ".glb": read_gltf,
+    ".gltf": read_gltf,
+    ".step": read_step,
+    ".stp": read_step,
 }
 
 
-def read(path: Path) -> tuple[Array, Array]:
-    """Return the vertices and triangles in a file, as they stand."""
-    trimesh = need("trimesh")
-    if path.suffix.lower() not in _FORMATS:
-        raise ValueError(f"its suffix must be one of {', '.join(_FORMATS)}, got {path.suffix!r}")
+def read(path: Path) -> Contents:
+    """Return what a file holds."""
+    suffix = path.suffix.lower()
+    if suffix not in _PLAIN | _SCENES:
+        raise ValueError(
+            f"its suffix must be one of {', '.join([*_PLAIN, *_SCENES])}, got {path.suffix!r}; "
+            "from a CAD program, export STEP, 3MF or STL"
+        )
     data = path.read_bytes()
     if not data.strip():
         raise ValueError("the file is empty")
-    mend, kind = _FORMATS[path.suffix.lower()]
-    stream = io.BytesIO(mend(data))
+    if data.lstrip(codecs.BOM_UTF8).startswith(b"version https://git-lfs"):
+        raise ValueError(
+            "it is only a Git LFS pointer to the real file; in its repository run "
+            "'git lfs install' and 'git lfs pull', or download the file itself"
+        )
+    if suffix in _SCENES:
+        return Contents(*_SCENES[suffix](path))
     try:
-        mesh = trimesh.load(stream, kind, force="mesh", process=False, skip_materials=True)
-        return np.asarray(mesh.vertices, np.float64), np.asarray(mesh.faces)
-    except Exception as error:  # trimesh fails on a damaged file in many ways.
+        return Contents(*_PLAIN[suffix](data))
+    except (LookupError, StopIteration, OverflowError) as error:
         raise ValueError(f"it is cut off or damaged ({type(error).__name__}: {error})") from error

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.shapes.mesh.extra import need
+from heatwalk.shapes.mesh.rounding import ROUNDINGS
 from heatwalk.shapes.mesh.skin import area_vectors, is_sliver
 from heatwalk.support.arrays import (
     Array,
@@ -13,6 +13,7 @@ from heatwalk.support.arrays import (
     norm,
     run_lengths,
     run_starts,
+    runs,
     scattered,
     unit,
 )
@@ -20,6 +21,8 @@ from heatwalk.support.messages import show
 
 # Shares of the mesh's size within which the ends of open edges are welded, tried in turn.
 _WELDS = (0, 1e-10, 1e-7, 1e-6, 1e-5)
+_WIDEST_WELD = 1e-3  # if the file's own rounding asks for it
+_HAIR = 2e-4  # of the size: a triangle that is no wider may have been turned over by rounding
 _FLAT_FOLD = 1e-10  # Neighbours whose normals have a cosine this near to −1 lie on each other.
 _SPOT = np.array([0.29, 0.34, 0.37])  # A place in a triangle that lies on no line of symmetry.
 _BESIDE = 1e-5  # of the triangle's size
@@ -72,16 +75,21 @@ def _candidates(vertices: Array, triangles: Array) -> list[Array]:
     return readings + [each[~bad] for each, bad in zip(readings, slivers, strict=True) if bad.any()]
 
 
-def close(vertices: Array, triangles: Array) -> tuple[Array, Array]:
-    """Weld and clean the mesh until it has no open edge, or refuse it."""
+def close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Array]:
+    """Weld and clean the mesh until it has no open edge, or refuse it.
+
+    `rounding` is how far a coordinate may be off.
+    """
+    from scipy.spatial import KDTree
+
     first, group = _same_rows(vertices)
     vertices, triangles = vertices[first], group[triangles]
     size = float(norm(np.ptp(vertices[np.unique(triangles)], axis=0)))
     loose = np.zeros((0, 2), np.intp)
-    for weld in _WELDS:
+    for weld in sorted([*_WELDS, min(ROUNDINGS * rounding / size, _WIDEST_WELD)]):
         if weld:
             ends = np.unique(loose)
-            near = need("scipy.spatial").KDTree(vertices[ends])
+            near = KDTree(vertices[ends])
             pairs = near.query_pairs(weld * size, output_type="ndarray")
             if len(pairs) == 0:
                 continue
@@ -102,55 +110,107 @@ def close(vertices: Array, triangles: Array) -> tuple[Array, Array]:
     )
 
 
-def bodies(vertices: Array, triangles: Array) -> list[Array]:
-    """Return the triangles of each connected surface, facing out of what it encloses."""
-    m, edges = len(triangles), _Edges.of(triangles)
-    pair = edges.first[edges.length == 2]
-    a, b = edges.triangle[pair], edges.triangle[pair + 1]
-    # Each triangle has a node for either winding; neighbours run through an edge in opposite ways.
-    clash = m * (edges.ends[pair, 0] == edges.ends[pair + 1, 0])
-    label = groups(2 * m, np.r_[a, a + m], np.r_[b + clash, b + m - clash])
-    if (label[:m] == label[m:]).any():
-        raise ValueError("its surface is one-sided, so it has no inside")
-    triangles = np.where((label[:m] > label[m:])[:, None], triangles[:, ::-1], triangles)
-    sheet = np.minimum(label[:m], label[m:])
-    area = area_vectors(vertices, triangles)
-    solid = ~is_sliver(vertices, triangles)
-    folded = solid[a] & solid[b] & (dot(unit(area[a]), unit(area[b])) < -1 + _FLAT_FOLD)
-    if folded.any():
-        raise ValueError(
-            f"it folds flat onto itself at {show(vertices[edges.ends[pair[folded.argmax()], 0]])}: "
-            "it has no thickness there, or a concave face was cut up wrongly; export triangles"
-        )
+class Body(NamedTuple):
+    """One connected surface."""
 
-    whole = groups(m, edges.triangle, np.repeat(edges.triangle[edges.first], edges.length))
-    order = np.argsort(whole, kind="stable")
+    triangles: Array  # (m, 3): facing out of what it encloses
+    was_inward: bool  # whether the file had them all the other way round, as for a cavity
+
+
+def bodies(vertices: Array, given: Array) -> list[Body]:
+    """Return the closed surfaces that some triangles make."""
+    edges = _Edges.of(given)
+    flipped, sheet = _sheets(edges, len(given))
+    triangles = np.where(flipped[:, None], given[:, ::-1], given)
+    area, kept = area_vectors(vertices, triangles), ~_turned_over(vertices, triangles, edges)
     result = []
-    for members in np.split(order, np.cumsum(np.bincount(whole))[:-1]):
+    for members in _surfaces(edges, sheet):
         own = triangles[members]
         if np.ptp(sheet[members]) == 0:
             volume = np.sum(dot(vertices[own[:, 0]] - vertices[own[0, 0]], area[members]))
             facing = np.full(len(own), np.sign(volume))
         else:
-            facing = _facing(vertices[own], area[members], sheet[members])
-        result.append(np.where(facing[:, None] < 0, own[:, ::-1], own)[facing != 0])
-    if not (result := [body for body in result if len(body)]):
+            as_given = np.where(flipped[members], -1, 1) if _is_oriented(given[members]) else None
+            facing = _facing(vertices[own], area[members], sheet[members], as_given)
+        outward = np.where(facing[:, None] < 0, own[:, ::-1], own)[(facing != 0) & kept[members]]
+        if len(outward):
+            result.append(Body(outward, bool(((facing < 0) != flipped[members]).all())))
+    if not result:
         raise ValueError("it is empty: it encloses no volume")
     return result
 
 
-def _facing(corners: Array, area: Array, sheet: Array) -> Array:
-    """For sheets that meet in edges: +1 where one faces out, -1 in, 0 if it is an inner wall."""
+def _sheets(edges: _Edges, count: int) -> tuple[Array, Array]:
+    """Return which triangles to flip so that neighbours agree, and the sheet that each is in.
+
+    A sheet ends at the edges in which more than two triangles meet.
+    """
+    pair = edges.first[edges.length == 2]
+    a, b = edges.triangle[pair], edges.triangle[pair + 1]
+    # Each triangle has a node for either winding; neighbours run through an edge in opposite ways.
+    clash = count * (edges.ends[pair, 0] == edges.ends[pair + 1, 0])
+    label = groups(2 * count, np.r_[a, a + count], np.r_[b + clash, b + count - clash])
+    as_given, flipped = label[:count], label[count:]
+    if (as_given == flipped).any():
+        raise ValueError("its surface is one-sided, so it has no inside")
+    return as_given > flipped, np.minimum(as_given, flipped)
+
+
+def _turned_over(vertices: Array, triangles: Array, edges: _Edges) -> Array:
+    """Tell which triangles are hairs that lie back on their neighbours, and refuse wider ones."""
+    pair = edges.first[edges.length == 2]
+    a, b = edges.triangle[pair], edges.triangle[pair + 1]
+    area, solid = area_vectors(vertices, triangles), ~is_sliver(vertices, triangles)
+    folded = solid[a] & solid[b] & (dot(unit(area[a]), unit(area[b])) < -1 + _FLAT_FOLD)
+    pair, a, b = pair[folded], a[folded], b[folded]
+    corners = vertices[triangles[np.r_[a, b]]]
+    width = norm(area[np.r_[a, b]]) / norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+    width, size = width.reshape(2, -1), norm(np.ptp(vertices[np.unique(triangles)], axis=0))
+    if len(wide := np.flatnonzero(width.min(axis=0) > _HAIR * size)):
+        raise ValueError(
+            f"it folds flat onto itself at {show(vertices[edges.ends[pair[wide[0]], 0]])}: "
+            "it has no thickness there, or a concave face was cut up wrongly; export it again"
+        )
+    # Its neighbours cover the place of such a hair, so it leaves no crack.
+    return np.isin(np.arange(len(triangles)), np.where(width[0] < width[1], a, b))
+
+
+def _surfaces(edges: _Edges, sheet: Array) -> list[Array]:
+    """Return the triangles of each sheet that is closed, and of each set of others that meet."""
+    edge = np.repeat(np.arange(len(edges.first)), edges.length)
+    shared = np.flatnonzero(edges.length[edge] > 2)
+    uses, times = np.unique(
+        np.c_[sheet[edges.triangle[shared]], edge[shared]], axis=0, return_counts=True
+    )
+    uses = uses[np.isin(uses[:, 0], uses[times % 2 == 1, 0])]
+    count = int(sheet.max()) + 1
+    whole = groups(count + len(edges.first), uses[:, 0], count + uses[:, 1])[sheet]
+    order = np.argsort(whole, kind="stable")
+    return [order[part] for _, part in runs(whole[order])]
+
+
+def _is_oriented(triangles: Array) -> bool:
+    """Tell whether each edge is run through as often one way as the other."""
+    edges = _Edges.of(triangles)
+    return not np.add.reduceat(np.sign(edges.ends[:, 1] - edges.ends[:, 0]), edges.first).any()
+
+
+def _facing(corners: Array, area: Array, sheet: Array, as_given: Array | None) -> Array:
+    """For sheets that meet in edges: +1 where one faces out, -1 in, 0 if it is an inner wall.
+
+    `as_given` holds the signs that bring back the file's own windings, if these can be trusted.
+    Then a place within two bodies is solid, as slicers have it.
+    """
     facing, direction = np.zeros(len(area)), scattered(1, 3)[0]
     for each in np.unique(sheet):
         i = np.argmax(norm(area) * (sheet == each))
-        spot = _SPOT @ corners[i]
-        odd = []
+        spot, solid = _SPOT @ corners[i], []
         for side in (-_BESIDE, _BESIDE):
             # Count the triangles that a ray from just beside the sheet passes through.
             rays = corners - (spot + side * area[i] / np.sqrt(norm(area[i])))
             turns = np.sign(dot(np.cross(rays, rays[:, [1, 2, 0]]), direction))
             ahead = np.sign(dot(rays[:, 0], area))
-            odd.append(np.sum((turns == ahead[:, None]).all(axis=1) & (ahead != 0)) % 2)
-        facing[sheet == each] = odd[0] - odd[1]
+            passed = ahead * (turns == ahead[:, None]).all(axis=1)
+            solid.append(int((passed.sum() % 2 if as_given is None else passed @ as_given) != 0))
+        facing[sheet == each] = solid[0] - solid[1]
     return facing

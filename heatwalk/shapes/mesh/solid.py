@@ -12,14 +12,14 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.shapes.domain import Shape
 from heatwalk.shapes.mesh.extra import need
 from heatwalk.shapes.mesh.read import read
-from heatwalk.shapes.mesh.repair import bodies, close
+from heatwalk.shapes.mesh.repair import Body, bodies, close
+from heatwalk.shapes.mesh.rounding import near_pairs, rounding_of, snap_together
 from heatwalk.shapes.mesh.skin import Skin
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import finite, floats, number
 from heatwalk.support.messages import brief, show, warn
 
 _MOST_BURIED = 0.002  # of a surface. Exported meshes often have such specks, which do no harm.
-_MOST_PROBES, _OVERLAP_PROBES = 20_000, 2000  # points of one body that are tried in another
 
 
 class Mesh(Shape):
@@ -36,27 +36,13 @@ class Mesh(Shape):
     """
 
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
-        need("igl")
-        points, corners = floats(vertices, "vertices"), floats(triangles, "triangles")
-        if corners.size == 0:
-            raise ValueError("the mesh is empty: it has no triangles")
-        for name, array in (("vertices", points), ("triangles", corners)):
-            if finite(array, name).ndim != 2 or array.shape[1] != 3:
-                raise ValueError(f"{name} must have shape (m, 3), got shape {array.shape}")
-        if (bad := (corners % 1 != 0) | (corners < 0) | (corners >= len(points))).any():
-            raise ValueError(
-                f"triangles must hold whole numbers from 0 to {len(points) - 1}, "
-                f"got {corners[bad][0]:g}"
-            )
-        try:
-            points, closed = close(points, corners.astype(np.int64))
-            super().__init__(_assemble(points, bodies(points, closed)))
-        except ValueError as error:
-            raise ValueError(f"the mesh is no solid, as {error}") from None
+        super().__init__(_solid(vertices, triangles, 1.0))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], scale: float = 1.0) -> "Mesh":
-        """Read an STL, OBJ, PLY or OFF file.
+        """Read an STL, OBJ, PLY, OFF, 3MF or glTF file; or STEP, with the extra `cad`.
+
+        STEP, 3MF and glTF state their unit, and come in metres. The others come as they stand.
 
         Parameters
         ----------
@@ -68,14 +54,46 @@ class Mesh(Shape):
             raise TypeError(f"path must be a file name, got {brief(path)}")
         scale = number(scale, "scale", sign="positive")
         try:
-            vertices, triangles = read(Path(path).expanduser())
-            return cls(vertices * scale, triangles)
+            vertices, triangles, metres = read(Path(path).expanduser())
+            if cls.__init__ is not Mesh.__init__:
+                return cls(vertices * (scale * (metres or 1)), triangles)
+            # The digits of the coordinates tell how they were rounded, so they are scaled last.
+            geometry = _solid(vertices, triangles, scale * (metres or 1))
         except ValueError as error:
             raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
+        geometry.is_unscaled_file = metres is None and scale == 1
+        mesh = cls.__new__(cls)
+        Shape.__init__(mesh, geometry)
+        return mesh
 
 
-def _assemble(vertices: Array, surfaces: list[Array]) -> Geometry:
+def _solid(vertices: ArrayLike, triangles: ArrayLike, scale: float) -> Geometry:
+    need("igl")
+    points, corners = floats(vertices, "vertices"), floats(triangles, "triangles")
+    if corners.size == 0:
+        raise ValueError("the mesh is empty: it has no triangles")
+    for name, array in (("vertices", points), ("triangles", corners)):
+        if finite(array, name).ndim != 2 or array.shape[1] != 3:
+            raise ValueError(f"{name} must have shape (m, 3), got shape {array.shape}")
+    if (bad := (corners % 1 != 0) | (corners < 0) | (corners >= len(points))).any():
+        raise ValueError(
+            f"triangles must hold whole numbers from 0 to {len(points) - 1}, "
+            f"got {corners[bad][0]:g}"
+        )
+    rounding = rounding_of(points) * scale
+    try:
+        points, closed = close(points * scale, corners.astype(np.int64), rounding)
+        found = bodies(points, closed)
+        if len(found) > 1:
+            points = snap_together(points, [body.triangles for body in found], rounding)
+        return _assemble(points, found)
+    except ValueError as error:
+        raise ValueError(f"the mesh is no solid, as {error}") from None
+
+
+def _assemble(vertices: Array, found: list[Body]) -> Geometry:
     """Work out which surfaces are cavities, and which bodies touch."""
+    surfaces = [body.triangles for body in found]
     skins = [Skin(vertices, triangles) for triangles in surfaces]
     for skin in skins:
         share, places = skin.buried()
@@ -87,25 +105,16 @@ def _assemble(vertices: Array, surfaces: list[Array]) -> Geometry:
             )
     if len(skins) == 1:
         return skins[0]
-    lo, hi = np.array([skin.box for skin in skins]).transpose(1, 0, 2)
     slack = max(skin.probe_length for skin in skins)
     within: list[list[int]] = [[] for _ in skins]
     touching = False
-    for i, skin in enumerate(skins):
-        corners = skin.vertices[skin.triangles]
-        probes = np.r_[skin.vertices, corners.mean(axis=1), (corners[:, 0] + corners[:, 1]) / 2]
-        near = ((lo <= hi[i] + slack) & (hi >= lo[i] - slack)).all(axis=1)
-        for j in np.flatnonzero(near & (np.arange(len(skins)) != i)):
-            # Bars that cross need have no corner in one another, so the overlap is sampled too.
-            spread = np.random.default_rng(0).uniform(size=(_OVERLAP_PROBES, 3))
-            low, high = np.maximum(lo[i], lo[j]), np.minimum(hi[i], hi[j])
-            spots = skin.nearest(low + spread * (high - low)).point
-            depth = skins[j].distance(
-                np.asfortranarray(np.r_[probes[:: len(probes) // _MOST_PROBES + 1], spots])
-            )
-            if (depth < -slack).all():
-                within[i].append(int(j))
-            touching |= bool((depth < slack).any() and (depth >= -slack).any())
+    for i, j, probes in near_pairs(skins, slack):
+        depth = skins[j].distance(probes)
+        # One that touches the wall around it is a cavity only if the file says so by its normals.
+        is_marked = found[i].was_inward != found[j].was_inward and (depth < -slack).any()
+        if (depth < (slack if is_marked else -slack)).all():
+            within[i].append(j)
+        touching |= bool((depth < slack).any() and (depth >= -slack).any())
     cavity = [len(outer) % 2 == 1 for outer in within]
     faces = [each[:, ::-1] if flip else each for each, flip in zip(surfaces, cavity, strict=True)]
     if not touching:

@@ -1,5 +1,6 @@
 """Nearest points by libigl, and rays by Embree."""
 
+import weakref
 from functools import cached_property
 from typing import Any
 
@@ -21,8 +22,15 @@ class Tree:
         # A power of two scales without round-off.
         self.scale = 2.0 ** np.round(np.log2(np.ptp(vertices, axis=0).max()))
         self.mesh = self._inward(vertices), np.array(triangles, np.int64, order="C")
-        self.tree = need("igl").AABB()
+        self._held = [need("igl").AABB()]
         self.tree.init(*self.mesh)
+        # libigl prints a complaint about each tree that is still there when Python ends.
+        weakref.finalize(self, self._held.clear)
+
+    @property
+    def tree(self) -> Any:
+        """libigl's own object."""
+        return self._held[0]
 
     def _inward(self, x: Array) -> Array:
         return np.ascontiguousarray((x - self.center) / self.scale)
