@@ -187,9 +187,9 @@ def test_quantiles_are_students():
 )
 @pytest.mark.slow
 def test_intervals_cover(options):
-    """The full study is benchmarks/coverage.py; 400 seeds resolve 95% to ± 1.1%."""
+    """The full study is benchmarks/coverage.py; 600 seeds resolve 95% to ± 0.9%."""
     problem, exact = hw.paper.cube(1), hw.paper.cube_exact(0.1, [0.3])
-    bounds = [hw.solve(problem, [0.3], 0.1, rng=seed, **options).interval() for seed in range(400)]
+    bounds = [hw.solve(problem, [0.3], 0.1, rng=seed, **options).interval() for seed in range(600)]
     assert 0.915 < np.mean([low <= exact <= high for low, high in bounds]) < 0.985
 
 

@@ -108,3 +108,19 @@ def test_a_formula_is_never_run(tmp_path):
     with pytest.raises(ValueError, match="cannot use"):
         Data(f"open({str(tmp_path / 'made')!r}, 'w')", "data", 2)
     assert not list(tmp_path.iterdir())
+
+
+def exact_branches(terms):
+    """Operations that NumPy rounds correctly, so that a formula must give the same bits."""
+    divisors = st.sampled_from([49, 0.1, -3, 7, 0.7])
+    forms = ["({0} / {2})", "floor({0} / {2})", "({0} % {2})", "({0} * {2} + {1})", "ceil({0})"]
+    forms += ["where(({2} > 0) & ({0} < 3), {0}, {1})", "fmod({0}, {2})", "sign({0} - {1})"]
+    return st.builds(str.format, st.sampled_from(forms), terms, terms, divisors)
+
+
+@settings(max_examples=200)
+@given(st.recursive(st.sampled_from(["t", "x", "49", "0.5"]), exact_branches, max_leaves=6))
+def test_steps_in_formulas_fall_where_numpy_has_them(text):
+    t = np.r_[49 * np.arange(4), 0.1 * np.arange(12), 0.7 * np.arange(12)]
+    expected = eval(text, vars(np) | {"t": t, "x": -t})
+    np.testing.assert_array_equal(Data(text, "data", 1)(t, -t[:, None]), expected + 0 * t)

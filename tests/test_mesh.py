@@ -121,7 +121,7 @@ def test_files_that_claim_too_much(tmp_path):
         with pytest.raises(ValueError, match=f"{name}: it is cut off: it claims"):
             load(tmp_path, name, data)
     with pytest.raises(ValueError, match="suffix must be one of"):
-        load(tmp_path, "a.step", b"ISO")
+        load(tmp_path, "a.sldprt", b"ISO")
     with pytest.raises(FileNotFoundError):
         hw.Mesh.load(tmp_path / "absent.stl")
 

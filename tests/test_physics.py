@@ -94,7 +94,7 @@ def test_the_wall_step_is_of_second_order():
     """In a heated slab from −1 to 1 that is cooled by h = 2, the centre is at 1."""
     problem = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1)
     # Many points with few walks each, as more walks would make the young ones' steps shorter.
-    steps, x, errors = np.array([0.4, 0.28, 0.2, 0.14]), np.zeros((300, 1)), []
+    steps, x, errors = np.array([0.4, 0.28, 0.2, 0.14]), np.zeros((400, 1)), []
     for a in steps:
         rule = hw.ShellRule(wall_step=a)
         errors.append(hw.solve(problem, x, np.inf, n=2000, rule=rule, **PLAIN).mean - 1)
@@ -135,7 +135,7 @@ def test_flux_into_a_corner_on_every_kind_of_domain(shape):
 def test_steps_do_not_cross_a_fixed_face(bar):
     problem = hw.Problem(bar, boundary={"xmin": 0, "xmax": hw.Flux(1), "*": hw.Insulated()})
     x = [[0.2, 0.05, 0.05], [2, 1, 1]]
-    both_agree(problem, x, np.inf, [0.2, 2], n=5000, within=0.03)
+    both_agree(problem, x, np.inf, [0.2, 2], n=8000, within=0.03)
 
 
 def test_a_fixed_patch_on_an_insulated_wall():

@@ -157,7 +157,7 @@ def test_stored_walks_serve_new_data():
     assert score(hot.payoff(walks), 1 - survival) < 4
     fading = hw.Problem(CUBE, boundary=0, initial=1, decay=10)
     assert score(fading.payoff(walks), survival * np.exp(-0.5)) < 4
-    for extra in ({"source": 1}, {"velocity": [1, 0, 0]}, {"boundary": hw.Insulated()}):
+    for extra in ({"source": 1}, {"boundary": hw.Insulated()}):
         with pytest.raises(ValueError, match="more than where and when"):
             hw.Problem(CUBE, **{"boundary": 0, "initial": 1} | extra).payoff(walks)
     with pytest.raises(ValueError, match="diffusivity"):

@@ -23,8 +23,9 @@ from heatwalk.engine.readings import Clock, source_of
 from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import TINY, Array
 
+# These govern bias, which is then measured.
 # Into a far poorer conductor o′ is cut until p is about this. Frequent shallow passages resolve
-# corners better, and are less noisy, than rare deep ones; but each takes some thirty steps to return.
+# corners better, and are less noisy, than rare deep ones; but each costs some thirty steps.
 _USUAL_CHANCE = 0.02
 _DEEPEST = 3.0  # Steps of the far zone. Only by a corner can the flux ask for a greater depth.
 
@@ -49,13 +50,8 @@ class Refractor:
         guide: Guide | None,
     ) -> None:
         assert equation.zones
-        self.equation, self.reach, self.rng, self.clock, self.guide = (
-            equation,
-            reach,
-            rng,
-            clock,
-            guide,
-        )
+        self.equation, self.reach = equation, reach
+        self.rng, self.clock, self.guide = rng, clock, guide
         self.media, self.partition = equation.media, equation.zones.partition
         self.resistance = equation.zones.resistance
 

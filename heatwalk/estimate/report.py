@@ -89,7 +89,8 @@ def _unknown_spread(request: Request, known: Array) -> str:
 def _only_early(request: Request, errors: Errors) -> bool:
     """Tell whether the spreads are unknown only at early times of curves, and too small to see."""
     mean, stderr, known = (request.by_time(a) for a in (errors.mean, errors.stderr, errors.known))
-    small = np.maximum(_UNSEEN_ON_A_CURVE * np.ptp(mean, axis=0), np.max(stderr * known, axis=0))
+    widest_known = np.where(known, stderr, 0).max(axis=0)
+    small = np.maximum(_UNSEEN_ON_A_CURVE * np.ptp(mean, axis=0), widest_known)
     return bool(known[-1].all() and (known | (stderr <= small)).all())
 
 

@@ -140,7 +140,7 @@ class Search:
         else:
             point, _, face = self.wall(n)
             x = pick(point, np.flatnonzero(place.faces[face]))
-            x = x if len(x) else find_on_faces(self.geometry, place.faces)
+            x = x if len(x) else find_on_faces(self.geometry.focus(place.faces), place.faces)
             x = x if len(x) else self.marks(place.faces)
             even = len(x) // 4 + 1
         if len(x) == 0:
@@ -239,10 +239,9 @@ class Search:
         distance = self.geometry.bound(center)
         if faces is None:
             return distance <= radius, distance <= 0, center[distance <= 0]
-        point, normal, face = self.geometry.nearest(center)
-        suspect = faces[face] | self.geometry.may_hold(faces)(
-            Cells(center, radius, half, point, normal)
-        )
+        focused = self.geometry.focus(faces)
+        point, normal, face = focused.nearest(center)
+        suspect = faces[face] | focused.may_hold(faces)(Cells(center, radius, half, point, normal))
         return suspect & (np.abs(distance) <= radius), faces[face], point[faces[face]]
 
 

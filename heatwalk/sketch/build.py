@@ -75,7 +75,8 @@ class Sketch:
         modes = self._solver.stirred()
         amplitude = evolve(self.system, modes)
         knots = choose_knots(self.system.times, amplitude)
-        self.field = Field(self.space, self.system.times[knots], amplitude[knots] @ modes.vectors.T)
+        values = self.system.level + amplitude[knots] @ modes.vectors.T
+        self.field = Field(self.space, self.system.times[knots], values)
         self.slowest_rate = float(modes.rates[0])
         self._levels = [data.constant for data in equation.boundary.data("ambient")]
 

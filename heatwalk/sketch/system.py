@@ -18,6 +18,7 @@ from heatwalk.support.arrays import TINY, Array, groups
 # A fixed wall pulls on u as a film would that conducts so many times better than a cell.
 _PENALTY = 30.0
 _DATA_TIMES, _MOST_PATTERNS = 96, 6  # for data that changes in both space and time
+_LEVEL_SAMPLES = 100
 _NEGLIGIBLE = 1e-3  # of the strongest pattern
 _STEADY_H = 1e-9  # An h that changes by less than this share does not depend on time.
 
@@ -45,6 +46,9 @@ class System:
 
     Attributes
     ----------
+    level : float
+        The unknowns are the rise above this temperature. The load is truncated by shares of its
+        size, which in kelvin would otherwise cut off all that matters.
     mass, stiffness : sparse matrix
     load : Load
     initial : ndarray
@@ -71,6 +75,10 @@ class System:
         self.capacity = self.media.capacity[space.zone]
         self.mass, self.stiffness = self._assemble()
         self.stiffness += equation.decay * self.mass
+        self.level = _typical_level(equation, wall, times[0])
+        if equation.decay:
+            sink = -equation.decay * self.level * (self.mass @ np.ones(space.size))
+            self._loads.append(Load(sink[:, None], np.ones((1, len(times)))))
         element, seen = self._locate(wall)
         self.unseen_share = float(wall.weight[~seen].sum() / wall.total)
         of_point = equation.boundary.of_face[wall.face]
@@ -86,7 +94,8 @@ class System:
             self._add_load(equation.source, self._body(equation.source)[0], 1.0)
         if equation.initial and np.isfinite(times[0]):
             places, element = self._body(equation.initial)
-            values = np.nan_to_num(equation.initial.lenient(0 * places.weight, places.point))
+            values = equation.initial.lenient(0 * places.weight, places.point)
+            values = np.nan_to_num(values - self.level)
             self.initial = places.sampler.T @ (places.weight * self.capacity[element] * values)
         empty = Load(np.zeros((space.size, 0)), np.zeros((0, len(times))))
         patterns, courses = zip(empty, *self._loads, strict=True)
@@ -112,14 +121,20 @@ class System:
 
     def _body(self, data: Data) -> tuple[_Places, Array]:
         """Return points for data in the body: one for each element if that will do."""
+        from scipy.sparse import csr_matrix
+
         space = self.space
         if data.placed:
             element, voxel = np.nonzero(space.voxels)
             point = space.low[:, element] + space.sides[:, element] * space.voxel_middles[voxel].T
             weight = space.voxels[element, voxel]
-        else:
-            element, point, weight = np.arange(len(space.volume)), space.center, space.volume
-        return _Places(point.T, weight, space.sampler(point.T, element)), element
+            return _Places(point.T, weight, space.sampler(point.T, element)), element
+        # Each function's mean over an element must agree with the mass, or slivers would go wild.
+        means = space.voxels @ multilinear(space.voxel_middles.T, None) / space.volume[:, None]
+        element = np.arange(len(space.volume))
+        where = np.repeat(element, means.shape[1]), space.unknowns.ravel()
+        sampler = csr_matrix((means.ravel(), where), shape=(len(element), space.size))
+        return _Places(space.center.T, space.volume, sampler), element
 
     def _add_wall(
         self, condition: WallData, wall: Quadrature, element: Array, heater: Quadrature | None
@@ -136,7 +151,7 @@ class System:
         else:
             h = _PENALTY / self._resistance(wall, element)
         self.stiffness += places.sampler.T @ places.sampler.multiply((h * wall.weight)[:, None])
-        self._add_load(level, places, h)
+        self._add_load(level, places, h, self.level)
 
     def _resistance(self, wall: Quadrature, element: Array) -> Array:
         """Return that of the elements' cells, across a wall or an interface."""
@@ -169,9 +184,9 @@ class System:
             return np.zeros(1, np.intp)
         return np.unique(np.linspace(0, len(self.times) - 1, _DATA_TIMES).round().astype(np.intp))
 
-    def _read(self, data: Data, point: Array) -> Iterator[Array]:
+    def _read(self, data: Data, point: Array, less: float = 0.0) -> Iterator[Array]:
         for t in self.times[self._some_times(data)]:
-            yield np.nan_to_num(data.lenient(np.full(len(point), t), point))
+            yield np.nan_to_num(data.lenient(np.full(len(point), t), point) - less)
 
     def _mean_h(self, h: Data, point: Array) -> Array:
         total, low, high = np.zeros(len(point)), np.full(len(point), np.inf), np.zeros(len(point))
@@ -181,15 +196,18 @@ class System:
         self.steady_h &= bool((high - low <= _STEADY_H * high).all())
         return np.asarray(np.maximum(total, 0) / len(self._some_times(h)))
 
-    def _add_load(self, data: Data, places: _Places, factor: Array | float) -> None:
-        """Add the integral of factor × data times each function."""
+    def _add_load(
+        self, data: Data, places: _Places, factor: Array | float, less: float = 0.0
+    ) -> None:
+        """Add the integral of factor × (data − less) times each function."""
         weight = places.weight * factor
         if not data.placed:
             anywhere = np.zeros((len(self.times), self.space.grid.dim))
-            course = np.nan_to_num(data.lenient(self.times, anywhere))
+            course = np.nan_to_num(data.lenient(self.times, anywhere) - less)
             self._loads.append(Load((places.sampler.T @ weight)[:, None], course[None]))
             return
-        snapshots = [places.sampler.T @ (weight * each) for each in self._read(data, places.point)]
+        readings = self._read(data, places.point, less)
+        snapshots = [places.sampler.T @ (weight * each) for each in readings]
         patterns, strength, courses = np.linalg.svd(np.transpose(snapshots), full_matrices=False)
         kept = np.flatnonzero(strength[:_MOST_PATTERNS] > _NEGLIGIBLE * strength[0])
         # The steady state is read at an infinite time, which is put just after the others.
@@ -197,6 +215,17 @@ class System:
         spread = [np.interp(clock, clock[self._some_times(data)], courses[i]) for i in kept]
         shape = len(kept), len(clock)
         self._loads.append(Load(patterns[:, kept] * strength[kept], np.reshape(spread, shape)))
+
+
+def _typical_level(equation: Equation, wall: Quadrature, t: float) -> float:
+    """Return a temperature that the data holds at a time: the initial one, or else a wall's."""
+    given = [equation.initial] if equation.initial and np.isfinite(t) else []
+    for data in [*given, *equation.boundary.data("temperature", "ambient")]:
+        some = wall.point[:: len(wall.weight) // _LEVEL_SAMPLES + 1]
+        values = data.lenient(np.full(len(some), t), some)
+        if np.isfinite(values).any():
+            return float(np.nanmedian(values))
+    return 0.0
 
 
 def _merged(load: Load) -> Load:

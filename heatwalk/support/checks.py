@@ -132,6 +132,7 @@ def corners(bounds: Any, dim: int | None, name: str = "bounds") -> tuple[Array, 
 
 def one_per_point(result: object, x: Array, name: str, *, scalar: bool = False) -> Array:
     """Check what a user's function returned for the (n, d) points `x`."""
+    refuse_units(result, f"what {name} returns")
     values = np.asarray(result)
     if values.dtype.kind not in "biuf":
         raise TypeError(f"{name} must return real numbers, got {brief(result)}")

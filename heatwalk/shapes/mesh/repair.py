@@ -22,7 +22,8 @@ from heatwalk.support.messages import show
 # Shares of the mesh's size within which the ends of open edges are welded, tried in turn.
 _WELDS = (0, 1e-10, 1e-7, 1e-6, 1e-5)
 _WIDEST_WELD = 1e-3  # if the file's own rounding asks for it
-_HAIR = 2e-4  # of the size: a triangle that is no wider may have been turned over by rounding
+_HAIR = 1e-3  # of the size: a triangle that is no wider may have been turned over by rounding
+_MOST_SPLITS = 12  # Each halves the edges that it splits, so this allows 4,000 junctions on one.
 _FLAT_FOLD = 1e-10  # Neighbours whose normals have a cosine this near to −1 lie on each other.
 _SPOT = np.array([0.29, 0.34, 0.37])  # A place in a triangle that lies on no line of symmetry.
 _BESIDE = 1e-5  # of the triangle's size
@@ -75,11 +76,8 @@ def _candidates(vertices: Array, triangles: Array) -> list[Array]:
     return readings + [each[~bad] for each, bad in zip(readings, slivers, strict=True) if bad.any()]
 
 
-def close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Array]:
-    """Weld and clean the mesh until it has no open edge, or refuse it.
-
-    `rounding` is how far a coordinate may be off.
-    """
+def _close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Array]:
+    """Weld and clean the mesh until it has no open edge, or refuse it."""
     from scipy.spatial import KDTree
 
     first, group = _same_rows(vertices)
@@ -101,6 +99,14 @@ def close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Ar
                 return vertices, candidate
             if i == 0:
                 loose = unmatched
+    slack = min(max(ROUNDINGS * rounding / size, _WELDS[-1]), _WIDEST_WELD) * size
+    triangles = _candidates(vertices, triangles)[0]
+    for _ in range(_MOST_SPLITS):
+        count, triangles = len(triangles), _split_at_junctions(vertices, triangles, slack)
+        if len(triangles) == count:
+            break
+        if len(loose := _Edges.of(triangles).open()) == 0:
+            return vertices, triangles
     places = vertices[loose]
     raise ValueError(
         f"it is not closed: it has {len(loose)} open edges, "
@@ -110,6 +116,32 @@ def close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Ar
     )
 
 
+def _split_at_junctions(vertices: Array, triangles: Array, slack: float) -> Array:
+    """Cut in two each triangle that has the corner of another within one of its open edges."""
+    from scipy.spatial import KDTree
+
+    edges = _Edges.of(triangles)
+    single = edges.first[edges.length == 1]
+    ends, owner = edges.ends[single], edges.triangle[single]
+    if len(single) == 0:
+        return triangles
+    apex, corners = triangles[owner].sum(axis=1) - ends.sum(axis=1), np.unique(ends)
+    along = vertices[ends[:, 1]] - vertices[ends[:, 0]]
+    middle, half = vertices[ends].mean(axis=1), norm(along) / 2
+    near = KDTree(vertices[corners]).query_ball_point(middle, np.maximum(half - slack, 0))
+    edge = np.repeat(np.arange(len(single)), [len(each) for each in near])
+    point = corners[np.concatenate(near).astype(np.intp)]
+    offset = vertices[point] - middle[edge]
+    is_on = norm(np.cross(offset, unit(along)[edge])) <= slack
+    is_on &= (point != apex[edge]) & (half[edge] > slack)
+    # Each triangle is cut once, at the junction that is nearest to the middle of an edge.
+    found = np.flatnonzero(is_on)[np.argsort(norm(offset[is_on]) / half[edge[is_on]])]
+    chosen = found[np.unique(owner[edge[found]], return_index=True)[1]]
+    edge, point = edge[chosen], point[chosen]
+    halves = np.c_[ends[edge, 0], point, apex[edge]], np.c_[point, ends[edge, 1], apex[edge]]
+    return np.concatenate([np.delete(triangles, owner[edge], axis=0), *halves])
+
+
 class Body(NamedTuple):
     """One connected surface."""
 
@@ -117,7 +149,19 @@ class Body(NamedTuple):
     was_inward: bool  # whether the file had them all the other way round, as for a cavity
 
 
-def bodies(vertices: Array, given: Array) -> list[Body]:
+def mend(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, list[Body]]:
+    """Return vertices, and the closed surfaces on them; a coordinate may be off by `rounding`."""
+    welded, closed = _close(vertices, triangles, rounding)
+    try:
+        return welded, _bodies(welded, closed)
+    except ValueError:
+        # Welding may tangle bodies whose faces overlap, and that the file itself keeps apart.
+        if (_Edges.of(triangles).length != 2).any():
+            raise
+        return vertices, _bodies(vertices, triangles)
+
+
+def _bodies(vertices: Array, given: Array) -> list[Body]:
     """Return the closed surfaces that some triangles make."""
     edges = _Edges.of(given)
     flipped, sheet = _sheets(edges, len(given))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from heatwalk.shapes.mesh.skin import Skin
-from heatwalk.support.arrays import Array, dot, joined, norm
+from heatwalk.support.arrays import Array, dot, joined, norm, pick
 
 _DIGITS, _DECIMALS = range(6, 10), range(3, 10)  # Rounder numbers than these are taken as meant.
 _SAMPLES = 30_000  # coordinates
@@ -16,7 +16,7 @@ ROUNDINGS = 4
 # between them is meant unless it is tiny.
 _WIDEST_TILTED, _WIDEST_UPRIGHT = 2e-3, 1e-5
 _PARALLEL, _UPRIGHT = 0.999, 1 - 1e-12  # cosines
-_PROBES = 2000  # points in the overlap of two bodies' boxes
+_PROBES = 500  # points in the overlap of two bodies' boxes
 _MOST_PLANES = 64  # between two bodies; curved faces that touch share their vertices anyway
 
 
@@ -54,7 +54,11 @@ def near_pairs(skins: Sequence[Skin], slack: float) -> Iterator[tuple[int, int, 
             # Bars that cross need have no corner in one another, so the overlap is sampled too.
             low, high = np.maximum(lo[i], lo[j]), np.minimum(hi[i], hi[j])
             spots = skin.nearest(low + spread * (high - low)).point
-            yield i, j, joined([own[:: len(own) // _SAMPLES + 1], spots])
+            probes = joined([own[:: len(own) // _SAMPLES + 1], spots])
+            # Of the points that are plainly outside the other body, one is enough.
+            kept = ((probes >= lo[j] - slack) & (probes <= hi[j] + slack)).all(axis=1)
+            kept[kept.argmin()] = True
+            yield i, j, pick(probes, np.flatnonzero(kept))
 
 
 def snap_together(vertices: Array, bodies: Sequence[Array], rounding: float) -> Array:

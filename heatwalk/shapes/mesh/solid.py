@@ -12,7 +12,7 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.shapes.domain import Shape
 from heatwalk.shapes.mesh.extra import need
 from heatwalk.shapes.mesh.read import read
-from heatwalk.shapes.mesh.repair import Body, bodies, close
+from heatwalk.shapes.mesh.repair import Body, mend
 from heatwalk.shapes.mesh.rounding import near_pairs, rounding_of, snap_together
 from heatwalk.shapes.mesh.skin import Skin
 from heatwalk.support.arrays import Array
@@ -82,8 +82,7 @@ def _solid(vertices: ArrayLike, triangles: ArrayLike, scale: float) -> Geometry:
         )
     rounding = rounding_of(points) * scale
     try:
-        points, closed = close(points * scale, corners.astype(np.int64), rounding)
-        found = bodies(points, closed)
+        points, found = mend(points * scale, corners.astype(np.int64), rounding)
         if len(found) > 1:
             points = snap_together(points, [body.triangles for body in found], rounding)
         return _assemble(points, found)
