@@ -67,10 +67,11 @@ def order():
         hw.Ball([0, 0], 3), boundary=0, material=hw.Material(4), regions={"core": core}
     )
     table("The error at the centre of a rod of two materials", "step", "error, 95%")
-    x, runs = np.zeros((100, 2)), []
-    for step in (0.8, 0.57, 0.4):
-        options = {"rule": hw.ShellRule(1e-4, step), "control_variates": False, "rng": 0}
-        errors = hw.solve(rod, x, np.inf, n=2000, **options).mean - (1 + np.log(3) / 2)
+    # Many points with few walks each, as more walks would make the young ones' steps shorter.
+    x, runs = np.zeros((250, 2)), []
+    for step in (0.4, 0.28, 0.2):
+        rule = hw.ShellRule(1e-4, step, lag=np.inf)
+        errors = hw.solve(rod, x, np.inf, n=300, rule=rule, rng=0).mean - (1 + np.log(3) / 2)
         error, stderr = errors.mean(), errors.std() / np.sqrt(len(x))
         row(step, with_error(error, 1.96 * stderr))
         runs.append((np.log(step), np.log(abs(error)), stderr / abs(error)))

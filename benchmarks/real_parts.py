@@ -30,7 +30,7 @@ from benchmarks.timing import once, race, row, table
 from benchmarks.walls import BASELINE
 from heatwalk.support.messages import with_error
 
-H, WATTS, PATIENCE = 10, 20, 60
+H, WATTS, PATIENCE = 10, 20, 40
 
 
 def last(u):

@@ -145,8 +145,10 @@ def test_one_part_in_three_formats(suffix, scale):
 
 
 @needs_samples
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rear_case.stl", "cycloidal.ply"])
 def test_printed_parts_with_turned_hairs(name):
-    assert hw.Mesh.load(SAMPLES / name).volume() == pytest.approx(
-        trimesh.load(SAMPLES / name).volume, rel=1e-3
-    )
+    surface = trimesh.load(SAMPLES / name)
+    large = np.argsort(surface.area_faces)[-100:]
+    under = surface.triangles_center[large] - 1e-4 * surface.scale * surface.face_normals[large]
+    assert hw.Mesh.load(SAMPLES / name).distance(under).max() < 0

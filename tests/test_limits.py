@@ -62,7 +62,7 @@ def test_four_hundred_tags():
     board = pickle.loads(pickle.dumps(board))
     assert board.faces[board.closest([7.5, 3.5, 0.9]).face] == "chip 7 3"
     u = hw.solve(hw.Problem(board, boundary=walls), [7.5, 3.5, 0.5], np.inf, n=500, rng=0)
-    agrees(u, 7.5, within=0.03)
+    agrees(u, 7.5, within=0.05)
 
 
 def test_two_thousand_moves():

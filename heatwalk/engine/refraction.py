@@ -9,7 +9,7 @@ the ghost point of side i, that says: go to the depth o′ in j with the chance
 and bounce otherwise. We take o′ = o, or less into a poor or thin zone, but keep p ≤ 1. The
 terms of second order differ between the sides. By the heat equation they come to a time, a sideways
 scatter and a share of the source, which a walker that passes is given. So the step is of second
-order.
+order. Where the interface is curved, they also come to a small change of the depth.
 """
 
 from typing import NamedTuple
@@ -36,6 +36,7 @@ class Interception(NamedTuple):
     ray: Array  # (m,): indices
     share: Array  # (m,)
     normal: Array  # (d, m): along the flight
+    patch: Array  # (m,)
 
 
 class Refractor:
@@ -54,6 +55,7 @@ class Refractor:
         self.rng, self.clock, self.guide = rng, clock, guide
         self.media, self.partition = equation.media, equation.zones.partition
         self.resistance = equation.zones.resistance
+        self.is_flat = all(np.isinf(each.surfaces.radius).all() for each in self.partition.shapes)
 
     def intercept(self, x: Array, flight: Array, to_wall: Array) -> Interception:
         """Find which of the (d, n) flights meet an interface before the shares `to_wall`."""
@@ -61,14 +63,15 @@ class Refractor:
         index = ((share <= 1) & (share < to_wall)).nonzero()[0]
         share, flight = share.take(index), flight.take(index, axis=1)
         if len(index) == 0:
-            return Interception(index, share, flight)
+            return Interception(index, share, flight, index)
         point = x.take(index, axis=1) + share * flight
         normal = self.partition.normals(point.T, patch.take(index)).T
         approach = np.add.reduce(flight * normal)
         # A region's surface that lies in the wall is no interface.
         with np.errstate(invalid="ignore"):
             apart = (to_wall.take(index) - share) * np.abs(approach) > 2 * self.partition.hop
-        return Interception(index[apart], share[apart], (normal * np.sign(approach))[:, apart])
+        index, normal = index[apart], (normal * np.sign(approach))[:, apart]
+        return Interception(index, share[apart], normal, patch.take(index))
 
     def meet(self, hits: Walkers, met: Interception, *, whole: bool, keeps_zone: bool) -> None:
         """Fly walkers to their interfaces, and on to one side of them."""
@@ -92,10 +95,14 @@ class Refractor:
             chance = np.where(own == other, 1.0, 0.0)
         passes = self.rng.random(hits.size) < chance
 
-        back, on = -overshoot * conormal, depth * far_conormal
         # Going less deep, a walker also goes less far along the interface. The share λ that solves
         # λ² + λ = 2(o′/o)² takes away just the scatter that it should, in the mean over all hits.
         along = (np.sqrt(1 + 8 * np.minimum(depth / overshoot, 1) ** 2) - 1) / 2
+        back, on = -overshoot * conormal, depth * far_conormal
+        if not self.is_flat:
+            # The tangent plane leaves the interface, and the slope of u differs between the sides.
+            change = (along - far_k / k) * self._sag(hits, met)
+            on += np.clip(change, -depth / 2, depth / 2) * far_conormal
         hits.flight += back
         hits.flight *= np.where(passes, along, 1)
         hits.flight += np.where(passes, on, back)
@@ -111,6 +118,13 @@ class Refractor:
         aside = np.where(passes, hop, -hop) * normal
         hits.x += aside
         hits.flight -= aside
+
+    def _sag(self, hits: Walkers, met: Interception) -> Array:
+        """Return how far the interface falls behind its tangent plane, where the flights end."""
+        sideways = hits.flight - np.add.reduce(hits.flight * met.normal) * met.normal
+        there = self.partition.normals((hits.x + sideways).T, met.patch).T
+        there = there * np.sign(np.add.reduce(there * met.normal))
+        return np.asarray(np.add.reduce(there * sideways) / 2)
 
     def _match_second_order(
         self,

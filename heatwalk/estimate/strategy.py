@@ -17,6 +17,7 @@ from heatwalk.support.messages import warn
 # These govern only effort.
 _WORTH_A_SKETCH = 7  # The walks must cost so many sketches, so that a useless one wastes under 15%.
 _WORTH_A_FINER_SKETCH = 40  # first sketches. It costs five of them, and about halves the effort.
+_VERY_LONG = 5000  # steps of a walk, that are worth a finer sketch for the sake of a relay
 _MAP = 100  # points, from which on a sketch is always tried
 _PAYS = 0.8  # A guide must cut the effort to this share.
 _LONGEST_STRIDE = 4.0  # of a default call on long walks
@@ -92,7 +93,13 @@ class Strategy:
         except TooThin:
             return self._guided(level + 1) if level < _FINEST_LEVEL else None
         whole = Run(self.setup, Method(self.run.method.stride, guidance))
-        return whole.method._replace(lag=guidance.first_lag(whole.wall_step(scouting_goal(whole))))
+        step = whole.wall_step(scouting_goal(whole))
+        lag = guidance.first_lag(step)
+        # A sketch that has fallen into pieces carries no heat between them, so it cannot relay.
+        is_broken = guidance.outline.unseen_link > 0 and guidance.most_steps(step) > _VERY_LONG
+        if math.isinf(lag) and is_broken and level < _FINEST_LEVEL:
+            return self._guided(level + 1)
+        return whole.method._replace(lag=lag)
 
     def _begin(self, method: Method) -> None:
         """Go on with a new run, which by default takes longer steps if its walks are very long."""
