@@ -43,7 +43,8 @@ def sinks(folder):
 
     def solve(h, t, seed):
         problem, x, *_ = parts.sink(h, hw.Mesh.load(path, parts.MM))
-        return hw.solve(problem, x, t, rtol=0.01, rng=seed)
+        # A curve is wanted to 1% of its last rise, which at the fin is 44 K.
+        return hw.solve(problem, x, t, rtol=0.01, atol=0.44 if np.size(t) > 1 else None, rng=seed)
 
     table("The sink from its file, ±1% at two probes", "h", "t", "seconds, by seed", "at the fin")
     steady, ten = ("steady", np.inf), ("60 to 600 s", np.linspace(60, 600, 10))

@@ -8,6 +8,7 @@ from benchmarks import fooling, parts
 from heatwalk.estimate import run
 from heatwalk.sketch import build
 from heatwalk.sketch.field import Field
+from heatwalk.stats.bias import Estimate, measure_bias
 from heatwalk.work import remote
 from tests.helpers import agrees
 from tests.test_workers import Courier, bits
@@ -73,6 +74,13 @@ def test_a_sketch_that_is_far_off_is_not_relayed(spoil):
         agrees(hw.solve(problem, [0], np.inf, rtol=0.03, rng=0), exact, within=0.016 * exact)
 
 
+def test_noise_that_all_points_share_is_not_taken_for_a_bias():
+    n, stderr = np.full(100, 1000), np.ones((1, 100))
+    own, other = Estimate(n, 0 * stderr, stderr), Estimate(n, 2 * stderr, stderr)
+    assert measure_bias(own, other, 2).cut > 1
+    assert measure_bias(own._replace(shared=stderr), other._replace(shared=stderr), 2).cut == 1
+
+
 def test_the_cost_does_not_grow_as_cooling_weakens():
     steps = []
     for h in (1e-3, 1e-6):
@@ -83,6 +91,7 @@ def test_the_cost_does_not_grow_as_cooling_weakens():
     assert steps[1] < 1.5 * steps[0]
 
 
+@pytest.mark.slow
 def test_the_relay_can_be_turned_off():
     problem, exact = weak_slab(5e-3)
     relayed, whole, plain = (

@@ -33,6 +33,7 @@ class Estimate(NamedTuple):
     n: Array
     mean: Array
     stderr: Array
+    shared: Array | float = 0.0  # the part of `stderr` that the starts have in common
 
 
 class Bias(NamedTuple):
@@ -54,8 +55,11 @@ def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
         return Bias(np.zeros(stderr.shape), 1.0)
     change = np.where(usable, other.mean - own.mean, 0)
     # The fewer walks may have missed rare events, and are seldom quieter than the others.
-    theirs = np.maximum(other.stderr, stderr * np.sqrt(own.n / np.maximum(other.n, 1)))
-    noise = np.where(usable, np.hypot(stderr, theirs), 0)
+    fewer = np.sqrt(own.n / np.maximum(other.n, 1))
+    noise, shared = (
+        np.where(usable, np.hypot(ours, np.maximum(theirs, ours * fewer)), 0)
+        for ours, theirs in ((stderr, other.stderr), (own.shared, other.shared))
+    )
     size = np.sqrt(np.maximum(change**2 - (_CHANCE * noise) ** 2, 0)) / order
 
     score = np.divide(change, noise, where=usable, out=np.zeros(change.shape))
@@ -63,7 +67,8 @@ def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
     worst = np.abs(score[:, other.n >= _LEAST_TO_JUDGE]).max(initial=0)
     by_entry = worst / math.sqrt(_DISAGREE**2 + 2 * math.log(np.count_nonzero(usable)))
     # The points of a map have few walks each, but together they show a bias that they share.
-    together = np.abs(change.sum(axis=1)) / np.sqrt(np.sum(noise**2, axis=1) + TINY)
+    variance = np.sum(noise**2 - shared**2, axis=1) + shared.sum(axis=1) ** 2
+    together = np.abs(change.sum(axis=1)) / np.sqrt(variance + TINY)
     by_time = together.max() / math.sqrt(_DISAGREE**2 + 2 * math.log(len(together)))
     excess = max(by_entry, by_time * (other.n.sum() >= _LEAST_TO_JUDGE))
     # At the threshold the bias is about one standard error, and it falls as the step's square.

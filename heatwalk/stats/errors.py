@@ -39,8 +39,9 @@ class Tally:
         moments = self.moments
         if self.sweep is None or self.correction is None:
             return Estimate(moments.n, moments.mean, moments.stderr())
-        stderr = np.hypot(moments.stderr(), self.correction.stderr)
-        return Estimate(moments.n + self.sweep.walks, moments.mean + self.correction.mean, stderr)
+        mean, shared = moments.mean + self.correction.mean, self.correction.stderr
+        stderr = np.hypot(moments.stderr(), shared)
+        return Estimate(moments.n + self.sweep.walks, mean, stderr, shared)
 
 
 class Tallies:
