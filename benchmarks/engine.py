@@ -56,7 +56,7 @@ def speed():
 def growth():
     warnings.filterwarnings("ignore", "the spread is unknown")  # As it is in 100 dimensions.
     table(
-        "Cost on one thread, in d = 3 with a million walks and ε = 1e-8, unless the row says otherwise",
+        "Cost on one thread; d = 3, a million walks and ε = 1e-8, unless the row says otherwise",
         "",
         "seconds",
         "steps",
