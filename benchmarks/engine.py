@@ -44,7 +44,7 @@ def speed():
             rivals = scalar_c, scalar_numba, ours, partial(ours, workers=2)
             walks = {plain_numpy: n // 8} | dict.fromkeys(rivals, n)
             walks[partial(ours, workers=2, executor=pool)] = n
-            results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 6)
+            results = race({f: partial(f, d, m, T, EPSILON) for f, m in walks.items()}, 3)
             means, steps = np.array([result for _, result in results.values()]).T
             # All must be doing the same work.
             assert np.ptp(steps) < 0.02 * steps[0] and np.ptp(means) < 0.25 * means[0]

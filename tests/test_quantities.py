@@ -132,7 +132,7 @@ def test_the_chips_of_the_reference_parts():
 )
 @pytest.mark.slow
 def test_the_books_balance(make):
-    shape = make().tag("base", at=[0.01, 0.02, -1]).tag("top", "z > 0.029")
+    shape = make().tag("base", at=[0.01, 0.02, -0.1]).tag("top", "z > 0.029")
     walls = {
         "base": hw.Power(30),
         "top": hw.Convection(900, 10, flux=2000),

@@ -99,3 +99,12 @@ def test_a_face_that_is_found_nowhere_is_an_error():
 def test_bad_tags(options, error, words):
     with pytest.raises(error, match=words):
         BOX.tag("face", **options)
+
+
+def test_tags_in_the_wrong_units_warn():
+    part = hw.Box([0, 0], [0.1, 0.02])
+    with pytest.warns(RuntimeWarning, match="9.9 from the shape.*check the units"):
+        part.tag("base", at=[10, 0])
+    problem = hw.Problem(part.tag("base", "y < 1"), boundary={"base": "x", "*": 0})
+    with pytest.warns(RuntimeWarning, match="none is left for '\\*'"):
+        hw.solve(problem, [0.05, 0.01], np.inf, n=100, rng=0)

@@ -32,7 +32,7 @@ def space_ticks(ax: "Axes") -> None:
 
     spans = np.abs([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
     for axis, share in zip((ax.xaxis, ax.yaxis), spans / spans.max(), strict=True):
-        axis.set_major_locator(MaxNLocator(max(round(_MOST_TICKS * share), 1), min_n_ticks=1))
+        axis.set_major_locator(MaxNLocator(max(round(_MOST_TICKS * share), 2), min_n_ticks=2))
 
 
 def axes(ax: "Axes | None") -> "Axes":

@@ -67,7 +67,8 @@ def _outside(geometry: Geometry, x: Array, inside: Array, shape: tuple[int, ...]
     if far > geometry.diagonal or (geometry.is_unscaled_file and not inside.any()):
         advice = (
             f"the domain spans {show(geometry.box[0])} to {show(geometry.box[1])}, so check the "
-            "units: Mesh.load(path, scale=0.001) or shape.scale(0.001) turns mm into m"
+            "units. If x is in mm, divide it by 1000; if the shape is, "
+            "Mesh.load(path, scale=0.001) or shape.scale(0.001) turns it into m"
         )
     return ValueError(
         f"x{index or ''} = {show(x[first])} is outside the domain, {far:.4g} from its wall "

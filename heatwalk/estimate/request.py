@@ -17,6 +17,7 @@ from heatwalk.probing.cover import find_on_faces
 from heatwalk.probing.extremes import Search
 from heatwalk.stats.errors import Weighing
 from heatwalk.support.arrays import Array
+from heatwalk.support.messages import warn
 
 
 class Request:
@@ -143,3 +144,10 @@ def _check_faces(equation: Equation, search: Search) -> None:
             "patch is surely found if a formula, a shape or a point picks it, not a function. "
             "domain.plot() shows the faces; leave out of boundary those that '*' may cover"
         )
+    boundary = equation.boundary
+    if geometry.tagged and "*" in boundary.keys:
+        rest = boundary.keys.index("*")
+        faces = boundary.of_face == rest
+        is_meant = faces.any() and boundary.conditions[rest].data
+        if is_meant and not (len(find_on_faces(geometry, faces)) or len(search.marks(faces))):
+            warn("the tags cover the whole wall, so that none is left for '*'; check their units")

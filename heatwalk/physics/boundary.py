@@ -128,7 +128,9 @@ def _assign(
         return {"*": bind(boundary, "boundary", geometry.dim)}, np.zeros(len(faces), np.intp)
     known = f"the faces are {listing(faces)}"
     if unknown := [name for name in boundary if name != "*" and name not in faces]:
-        raise ValueError(f"boundary names the unknown face {unknown[0]!r}; {known}")
+        raise ValueError(
+            f"boundary names the unknown face {unknown[0]!r}; {known}. Name more by domain.tag"
+        )
     if (missing := [face for face in faces if face not in boundary]) and "*" not in boundary:
         raise ValueError(
             f"boundary has no condition for {listing(missing)}; {known}, "

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 _SMALLEST, _LARGEST = 1e-18, 1e24  # Steps are scaled in float32, whose range ends soon after.
 
+_FAR_OFF = 3  # diagonals of a shape's box
+
 
 class Domain(ABC):
     """A bounded region of space.
@@ -156,7 +158,7 @@ class Domain(ABC):
                 f"got {'neither' if at is None else 'both'}"
             )
         if where is None:
-            marker = smooth_face(unlabelled(base), vector(at, "at", base.dim))
+            marker = smooth_face(unlabelled(base), _near_wall(base, at))
         else:
             marker = _marker(base, where)
         hint = find_picked(base, marker)
@@ -279,6 +281,17 @@ def _check_name(name: object) -> str:
     if name in ("", "*"):
         raise ValueError(f"name must be a word such as 'base', got {name!r}")
     return name
+
+
+def _near_wall(base: Geometry, at: ArrayLike | None) -> Array:
+    """Check a point that picks a face. One that is far off is more likely in the wrong units."""
+    point = vector(at, "at", base.dim)
+    if (gap := float(base.distance(point[None])[0])) > _FAR_OFF * base.diagonal:
+        warn(
+            f"at = {show(point)} is {gap:.3g} from the shape, which spans {show(base.box[0])} to "
+            f"{show(base.box[1])}; the nearest face is tagged, but check the units"
+        )
+    return point
 
 
 def _marker(base: Geometry, where: Any) -> Marker:
