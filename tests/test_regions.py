@@ -16,6 +16,7 @@ SLOW = [materials.lagged_pipe, materials.iso_case_2, materials.iso_case_4]
     "case",
     [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in materials.CASES],
 )
+@pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_published_cases(case):
     problem, questions = case()
     for what, t, values, atol in questions:
@@ -48,6 +49,7 @@ def test_a_region_has_its_own_start_and_heat_capacity():
     agrees(u, (100 * 1.5 + 10 * 0.75) / 2.25, within=0.8)
 
 
+@pytest.mark.slow
 def test_a_tiny_heated_region_is_found():
     """A wire in a round bar, with ln(1/r)/2π outside it and 1/8πk more within, on average."""
     wire = hw.Region(hw.Ball([0, 0], 1 / 300), hw.Material(2), source=hw.Power(1))

@@ -131,6 +131,7 @@ def test_a_sketch_travels_once_and_gives_the_same_bits(monkeypatch):
 @pytest.mark.parametrize(
     "make", [lambda: parts.sink(10), parts.ring, parts.spreader], ids=["sink", "ring", "spreader"]
 )
+@pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_weakly_cooled_parts(make):
     problem, x, t, values = make()
     u = hw.solve(problem, x, t, atol=0.03 * np.max(values), rng=0)
@@ -142,4 +143,4 @@ def test_weakly_cooled_parts(make):
 @pytest.mark.parametrize("seed", range(len(fooling.KINDS)))
 def test_shapes_that_are_meant_to_fool_it(seed):
     _, problem, x, t, right = fooling.generate(seed)
-    agrees(hw.solve(problem, x, t, atol=5, n=500, rng=0), right, within=10)
+    agrees(hw.solve(problem, x, t, atol=5, n=2000, rng=0), right, within=10)
