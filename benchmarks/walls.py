@@ -14,7 +14,7 @@ import warnings
 from pathlib import Path
 
 BASELINE = "7b4b81f"  # The last commit whose steps were mirrored in the nearest wall.
-REPEATS = 3
+REPEATS = 2
 
 
 def cases(hw, part):
