@@ -23,7 +23,7 @@ def both_agree(problem, x, t, expected, *, n, within, slack=0.0):
         agrees(hw.solve(problem, x, t, atol=within, rng=0), expected, within=within, slack=slack)
 
 
-@pytest.mark.parametrize("walls", ["fixed", "mixed"])
+@pytest.mark.parametrize("walls", ["fixed", pytest.param("mixed", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("v", "decay"), [((0, 0), 0), ((3, -2), 0), ((0, 0), 4), ((3, -2), 4)])
 def test_manufactured_solution(v, decay, walls):
     """u = (1 + t)·sin(x + 1)·cos(2y), with the source and the wall data that it needs."""
@@ -138,6 +138,7 @@ def test_steps_do_not_cross_a_fixed_face(bar):
     both_agree(problem, x, np.inf, [0.2, 2], n=8000, within=0.03)
 
 
+@pytest.mark.slow
 def test_a_fixed_patch_on_an_insulated_wall():
     """Im √z is zero on the right half of the real axis, and insulated on the left."""
     half = hw.Box([-1, 0], [1, 1]).tag("free", "(y < 1e-9) & (x < 0)")
@@ -197,6 +198,7 @@ def test_h_that_changes_with_time():
     both_agree(problem, [0.8], t, np.exp(-t) * np.cos(0.8) + 1, n=30_000, within=0.004)
 
 
+@pytest.mark.slow
 def test_a_fast_flux():
     """A wave runs into a deep slab, and its wall step must follow the period."""
     wave = "exp(-10*x) * cos(200*t - 10*x)"

@@ -47,6 +47,7 @@ def test_gradient_inside(dim, v, decay, t, controls):
     agrees(u, gradient(t, x), within=0.03)
 
 
+@pytest.mark.slow
 def test_gradient_by_fixed_walls_and_at_a_corner():
     problem, gradient = wave(2)
     x = [[0, 0.5], [0.999, 0.3], [1, 1]]

@@ -25,6 +25,7 @@ def test_published_cases(case):
 
 
 @pytest.mark.parametrize("case", [materials.three_layers, materials.contact])
+@pytest.mark.slow
 def test_published_cases_without_a_sketch(case):
     problem, [(x, t, values, _), *_] = case()
     u = hw.solve(problem, x, t, n=10_000, control_variates=False, rng=0)
