@@ -68,6 +68,19 @@ def test_a_mesh_as_a_region_with_a_ratio_of_ten_thousand():
     agrees(hw.solve(problem, hw.HeatFlow("xmax"), np.inf, rtol=0.04, rng=0), flow, within=7e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the wall step", "ignore:the spread is unknown")
+def test_a_curved_interface_has_no_error_of_first_order():
+    """With this step, the error of second order is 0.002, and one of first order would be 0.011."""
+    core = hw.Region(hw.Ball([0, 0], 1), hw.Material(1), source=4)
+    rod = hw.Problem(
+        hw.Ball([0, 0], 3), boundary=0, material=hw.Material(4), regions={"core": core}
+    )
+    rule = hw.ShellRule(1e-4, wall_step=0.28, lag=np.inf)
+    u = hw.solve(rod, np.zeros((50, 2)), np.inf, n=300, rule=rule, rng=0)
+    assert abs(u.mean.mean() - (1 + np.log(3) / 2)) < 0.005
+
+
 def test_correlated_brownian_motion():
     matrix = np.array([[2, 0.9, 0, 0], [0.9, 1, -0.3, 0], [0, -0.3, 0.5, 0], [0, 0, 0, 0.02]])
     walks = hw.walk(hw.Ball([0] * 4, 1), [0] * 4, 0.2, n=20_000, diffusivity=matrix, rng=0)
