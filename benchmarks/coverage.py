@@ -3,18 +3,16 @@
 Run it as `python -m benchmarks.coverage [seeds [word ...]]`; words choose the rows that hold them.
 """
 
-import os
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from multiprocessing import get_context
 
 import numpy as np
 
 import heatwalk as hw
 from benchmarks import materials, parts
 from benchmarks.fooling import coarser_sketch
+from benchmarks.harness import one_process_per_core
 from benchmarks.references import CASES
 
 
@@ -108,8 +106,7 @@ def score(name, options, seed):
 
 def main(seeds=200, *words):
     print("| case | options | covered | mean error / stderr |\n|---|---|---|---|")
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its threads would spin on the busy cores.
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with one_process_per_core() as pool:
         for name, options in ROWS:
             if words and not any(word in name for word in words):
                 continue

@@ -6,15 +6,11 @@ grid cannot follow it, and with the usual sketch or one that is too coarse. scik
 """
 
 import operator
-import os
-import signal
 import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import reduce
-from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +20,7 @@ from skfem.models import laplace, mass, unit_load
 
 import heatwalk as hw
 from benchmarks.fem import march
+from benchmarks.harness import at_most, one_process_per_core
 from benchmarks.parts import ALUMINIUM, MM
 from benchmarks.timing import row, table
 from heatwalk.sketch import build
@@ -161,23 +158,16 @@ def coarser_sketch(factor):
         build.CELLS.update(usual)
 
 
-def give_up(*_):
-    raise TimeoutError
-
-
 def judge(seed):
     """Judge the last estimate that came in time."""
     labels, problem, x, t, right = generate(seed)
     began, u = time.perf_counter(), None
     coarse = coarser_sketch(20 if "coarse sketch" in labels else 1)
     options = {"atol": RTOL * right.max(), "n": MOST_LEGS, "rng": seed, "workers": 1}
-    signal.signal(signal.SIGALRM, give_up)
-    signal.alarm(PATIENCE)
-    with coarse, warnings.catch_warnings(record=True) as heard, suppress(TimeoutError):
+    with coarse, warnings.catch_warnings(record=True) as heard, at_most(PATIENCE):
         warnings.simplefilter("always")
         for estimate in hw.refine(problem, x, t, **options):
             u = estimate
-    signal.alarm(0)
     score, seconds = (u.mean - right) / u.stderr, time.perf_counter() - began
     low, high = u.interval()
     whole = any("whole way" in str(each.message) for each in heard)
@@ -187,8 +177,7 @@ def judge(seed):
 
 
 def main(cases=70):
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its threads would spin on the busy cores.
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with one_process_per_core() as pool:
         labels, results = zip(*pool.map(judge, range(int(cases))), strict=True)
     counts = "met the tolerance", "turned to whole walks", f"cut off at {PATIENCE} s"
     heads = "cases", "covered", "worst error / stderr", *counts, "median s"

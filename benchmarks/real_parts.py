@@ -6,12 +6,10 @@ times include the set-up, and neither side pays for its imports.
 """
 
 import json
-import signal
 import subprocess
 import sys
 import tempfile
 import warnings
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -25,9 +23,8 @@ from skfem.models import laplace, mass, unit_load
 
 import heatwalk as hw
 from benchmarks import parts
-from benchmarks.fooling import give_up
+from benchmarks.harness import BASELINE, at_most, unpack_baseline
 from benchmarks.timing import once, race, row, table
-from benchmarks.walls import BASELINE
 from heatwalk.support.messages import with_error
 
 H, WATTS, PATIENCE = 10, 20, 40
@@ -58,12 +55,9 @@ def by_walks(path, scale, probes):
     shape = hw.Mesh.load(path, scale).tag("base", "z < 1e-7")
     walls = {"base": hw.Power(WATTS), "*": hw.Convection(H, 0)}
     problem, u = hw.Problem(shape, boundary=walls, material=parts.ALUMINIUM), None
-    signal.signal(signal.SIGALRM, give_up)
-    signal.alarm(PATIENCE)
-    with suppress(TimeoutError):
+    with at_most(PATIENCE):
         for estimate in hw.refine(problem, probes, np.inf, rtol=0.01, rng=0):
             u = estimate
-    signal.alarm(0)
     return "none in time" if u is None else last(u)
 
 
@@ -106,9 +100,7 @@ def lattice(folder):
 
 def earlier(folder):
     """The earlier commit builds the same problems, in a process of its own."""
-    here = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "archive", BASELINE, "heatwalk"], cwd=here)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    unpack_baseline(folder)
     (folder / "parts.py").write_text(Path(parts.__file__).read_text())
     heads = f"{BASELINE}, s", "now, s", "speed-up", "error / half-width"
     table("To the same error bar", "case", "atol", *heads)

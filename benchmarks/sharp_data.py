@@ -5,12 +5,9 @@ insulated. The block is a half space, a slab or a box, as far as the heat can te
 temperature is an integral of Green's function, or a series.
 """
 
-import os
 import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +16,7 @@ from scipy import integrate, special
 from scipy.spatial.transform import Rotation
 
 import heatwalk as hw
+from benchmarks.harness import one_process_per_core
 from benchmarks.timing import row, table
 
 STEEL = hw.Material(45, 7800, 460)
@@ -214,8 +212,7 @@ def judge(seed):
 
 
 def main(cases=300):
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its threads would spin on the busy cores.
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with one_process_per_core() as pool:
         labels, results = zip(*pool.map(judge, range(int(cases))), strict=True)
     heads = "covered", "worst error / stderr", "median half-width, K", "median s", "most s"
     table("Default settings, one thread", "", "cases", *heads)

@@ -11,9 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
 
-BASELINE = "7b4b81f"  # The last commit whose steps were mirrored in the nearest wall.
 REPEATS = 2
 
 
@@ -106,12 +104,11 @@ def best(folders, name, part):
 
 def main(part, words):
     import heatwalk as hw
+    from benchmarks.harness import BASELINE, ROOT, unpack_baseline
     from benchmarks.timing import row, table
 
-    here = str(Path(__file__).parents[1])
-    archive = subprocess.check_output(["git", "archive", BASELINE, "heatwalk"], cwd=here)
     with tempfile.TemporaryDirectory() as before:
-        subprocess.run(["tar", "-x", "-C", before], input=archive, check=True)
+        unpack_baseline(before)
         heads = [
             f"{what}, {when}"
             for what in ("ns/step", "µs/round", "solve, s")
@@ -120,7 +117,7 @@ def main(part, words):
         table("The stepping loop on one thread", "", *heads)
         for name in cases(hw, part):
             if not words or any(word in name for word in words):
-                runs = best([before, here], name, part)
+                runs = best([before, str(ROOT)], name, part)
                 steps = [1e9 * run["seconds"] / run["steps"] for run in runs]
                 rounds = [1e6 * run["seconds"] / run["rounds"] for run in runs]
                 row(name, *(f"{v:,.0f}" for v in steps + rounds), *(run["solve"] for run in runs))

@@ -114,10 +114,8 @@ def _check_progress(motion: Motion, population: Population) -> None:
 
 
 def _check_ends(motion: Motion, walkers: Walkers) -> None:
-    geometry, worst = (
-        motion.equation.geometry,
-        walkers.ball.argmin(),
-    )  # The first NaN, if there is one.
+    geometry = motion.equation.geometry
+    worst = walkers.ball.argmin()  # The first NaN, if there is one.
     if walkers.ball[worst] >= 0:
         return
     x = walkers.x[:, worst].copy()
