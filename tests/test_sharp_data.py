@@ -154,6 +154,7 @@ def test_a_default_step_that_is_too_long_is_shortened(monkeypatch):
     agrees(hw.solve(HEATED_SLAB, [0], np.inf, n=2e5, **PLAIN), 1, within=0.003)
 
 
+@pytest.mark.filterwarnings("error:this will take about")
 def test_a_long_request_says_so_before_it_runs():
     weakly_cooled = hw.Problem(CUBE, boundary=hw.Convection(0.01, 0), source=1)
     for options in ({"n": 1e9}, {"rtol": 1e-5}):
