@@ -9,7 +9,7 @@ import numpy as np
 from heatwalk.composite.markers import Marker, Moved
 from heatwalk.composite.placed import Placed
 from heatwalk.composite.wrapper import Wrapper
-from heatwalk.geometry.contract import Cells, CellTest, Closest, Distance, Geometry
+from heatwalk.geometry.contract import Cells, CellTest, Closest, Distance, Geometry, Sizes
 from heatwalk.probing.cover import find_on_faces
 from heatwalk.support.arrays import Array
 
@@ -29,6 +29,10 @@ class Named(Wrapper):
     def patch_faces(self) -> Array | None:
         table = self.base.patch_faces
         return None if table is None else 0 * table
+
+    @property
+    def sizes(self) -> Sizes | None:
+        return self.base.sizes
 
     @cached_property
     def frame(self) -> Array | None:
@@ -67,6 +71,10 @@ class Tagged(Wrapper):
         names = dict.fromkeys([*base.faces, *faces, *(tag.name for tag in tags)])
         super().__init__(base, faces=tuple(names))
         self.tags = tuple(tags)
+
+    @property
+    def sizes(self) -> Sizes | None:
+        return self.base.sizes
 
     @cached_property
     def _face_of_tag(self) -> Array:

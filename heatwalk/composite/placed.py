@@ -14,6 +14,7 @@ from heatwalk.geometry.contract import (
     Crossing,
     Distance,
     Geometry,
+    Sizes,
     resolution,
 )
 from heatwalk.geometry.surfaces import Surfaces
@@ -97,6 +98,13 @@ class Placed(Wrapper):
     @property
     def detail(self) -> float:
         return self.base.detail * self.placement.factor
+
+    @property
+    def sizes(self) -> Sizes | None:
+        sizes, factor = self.base.sizes, self.placement.factor
+        return sizes and Sizes(
+            sizes.volume * factor**self.dim, sizes.area * factor ** (self.dim - 1)
+        )
 
     @cached_property
     def roundoff(self) -> float:

@@ -149,7 +149,10 @@ class Bouncer:
         level = ambient - self.heating.take(hits.zone) * early if self.is_heated else ambient
         hits.total += gain + lost * level
         hits.weight -= lost
-        if self.plays_roulette:
+        if hits.layout.twinned:
+            hits.supplied += 2 * np.ravel(resistance * flux + biot * ambient)
+            hits.exposure += biot + biot
+        elif self.plays_roulette:
             roulette(hits, self.rng, self.guide, ambient)
 
     def _read(self, hits: Walkers, face: Array, early: Array | float) -> list[Array]:

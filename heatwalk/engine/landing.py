@@ -4,7 +4,6 @@ Within a heat ball, a walker that has not left by the time s is at X + √(2κs)
 that drives the step. So steps need not heed the clock, and one walk serves every time.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -66,9 +65,9 @@ class Passages:
         walkers.retire(index[following == len(times)])
         return first, following - first
 
-    def by_block(self, place: Array, size: int) -> Iterator[Landings | None]:
-        """Yield the landings of the walks whose `place` is 0 to size, size to 2·size, and so on."""
-        blocks = math.ceil(len(place) / size)
+    def by_block(self, place: Array, edges: Array) -> Iterator[Landings | None]:
+        """Yield the landings of the walks whose `place` is from each of the `edges` to the next."""
+        blocks = len(edges) - 1
         if not self.notes:
             yield from [None] * blocks
             return
@@ -79,10 +78,11 @@ class Passages:
         first_total = np.cumsum(steps.passed) - steps.passed
         place = place.take(steps.walkers.walk)
         # Small integers sort in linear time.
-        block = (place // size).astype(np.min_scalar_type(blocks))
+        numbers = np.arange(blocks, dtype=np.min_scalar_type(blocks))
+        block = np.repeat(numbers, np.diff(edges)).take(place)
         order = np.argsort(block, kind="stable")
-        edges = np.cumsum(np.bincount(block, minlength=blocks))[:-1]
-        for number, index in enumerate(np.split(order, edges)):
+        ends = np.cumsum(np.bincount(block, minlength=blocks))[:-1]
+        for edge, index in zip(edges, np.split(order, ends), strict=False):
             if len(index) == 0:
                 yield None
                 continue
@@ -92,7 +92,7 @@ class Passages:
             if len(steps.totals):
                 landed.total[0] = steps.totals[ranges(first_total[index], count)]
             self._land(landed, steps.path.take(each, axis=1), column)
-            yield Landings(landed, column, place.take(each) - number * size)
+            yield Landings(landed, column, place.take(each) - edge)
 
     def _land(self, walkers: Walkers, path: Array, column: Array) -> None:
         motion = self.motion

@@ -1,19 +1,18 @@
 """What one run of the stepping loop needs to know, and what the terms of the equation add."""
 
-import math
 from functools import partial
 
 import numpy as np
 
 from heatwalk.engine.bounce import Bouncer
-from heatwalk.engine.guide import Guide, hand_over
+from heatwalk.engine.guide import Guide
 from heatwalk.engine.law import bearing
 from heatwalk.engine.population import Layout, Walkers
 from heatwalk.engine.reach import Reach, ZonedReach, fixed_wall
 from heatwalk.engine.readings import initial_of, source_of
 from heatwalk.engine.refraction import Refractor
 from heatwalk.engine.roulette import roulette
-from heatwalk.engine.scene import Plan, Scene
+from heatwalk.engine.scene import Pace, Plan, Scene
 from heatwalk.engine.starts import Starts
 from heatwalk.geometry.sampling import step_inside
 from heatwalk.physics.equation import Equation
@@ -23,6 +22,7 @@ from heatwalk.support.arrays import Array
 # The flight to where a source is read ends after this many walls. Only a ray that grazes a round
 # wall hits more, and it then hugs the wall within a step of where it would have ended.
 _MOST_SOURCE_BOUNCES = 48
+_AS_PLANNED = Pace()
 
 
 class Motion:
@@ -33,7 +33,6 @@ class Motion:
         self.stepper, self.times = plan.stepper, plan.times
         self.bits, self.rng = bits, np.random.Generator(bits)
         self.columns = 1 if plan.times is None else len(plan.times)
-        self.lag = plan.lag
         self.guide = Guide(equation, scene.field) if scene.field else None
         self.longest = plan.longest
         self.reach: Reach | None = None
@@ -49,7 +48,12 @@ class Motion:
             self.part_bouncer = bouncer(whole=False)
             self.scout_bouncer = bouncer(whole=False, keeps_zone=True)
         self.layout = Layout(
-            equation.dim, bool(self.reach), self._totals(), bool(self.guide), bool(equation.zones)
+            equation.dim,
+            bool(self.reach),
+            self._totals(),
+            bool(self.guide),
+            bool(equation.zones),
+            plan.twinned,
         )
 
     def _totals(self) -> int:
@@ -62,7 +66,7 @@ class Motion:
             return self.columns
         return 1 if gathered or equation.decay else 0
 
-    def begin(self, starts: Starts, shell: Array) -> Walkers:
+    def begin(self, starts: Starts, shell: Array, pace: Pace = _AS_PLANNED) -> Walkers:
         """Return one fresh walker for each start."""
         walkers = Walkers.blank(self.layout, len(shell))
         walkers.x[:], walkers.shell[:], walkers.deadline[:] = starts.x.T, shell, starts.t
@@ -70,36 +74,30 @@ class Motion:
         if self.reach:
             idle |= on_fixed_wall(self.equation, starts)
             walkers.x[:, ~idle] = step_inside(self.equation.geometry, starts.x[~idle]).T
-        self._label(walkers)
+        self._label(walkers, pace)
         radius = self.reach(walkers) if self.reach else np.minimum(starts.depth, self.longest)
         self.stepper.fit(walkers, -radius)
         walkers.halt(idle)
         return walkers
 
     def begin_inside(
-        self, x: Array, t: Array, shell: Array | float, age: Array | float = 0
+        self, x: Array, t: Array, shell: Array | float, pace: Pace, age: Array | float = 0
     ) -> Walkers:
         """Return one walker for each of the (n, d) points, which are off the wall."""
         walkers = Walkers.blank(self.layout, len(t))
         walkers.x[:], walkers.shell[:], walkers.deadline[:] = x.T, shell, t
         walkers.elapsed[:] = age
-        self._label(walkers)
+        self._label(walkers, pace)
         self._fit(walkers)
         np.maximum(walkers.ball, 0, out=walkers.ball)
         walkers.halt((t == 0) & (self.times is None))
         return walkers
 
-    def _label(self, walkers: Walkers) -> None:
+    def _label(self, walkers: Walkers, pace: Pace) -> None:
+        if walkers.bouncing:
+            walkers.stride[:], walkers.head_start[:] = pace.stride, pace.head_start
         if self.layout.zoned:
             walkers.zone_row[:] = self.equation.zone_at(walkers.x.T)
-
-    def launch(self, template: Walkers, origin: Array) -> tuple[Walkers, Array]:
-        """Return a template and its columns for walks that begin as these columns of another."""
-        if math.isinf(self.lag):
-            return template, origin
-        legs = template.take(origin)
-        hand_over(legs, self.lag * (1 / 2 + self.rng.random(legs.size)))
-        return legs, np.arange(legs.size)
 
     def read_at_deadline(self, walkers: Walkers) -> tuple[Array, int]:
         """Return what walkers find whose time is up, and how many the sketch cannot see."""
@@ -196,7 +194,7 @@ class Motion:
             q = source_of(equation, walkers.zone, self.time_left(walkers, instant), x.T)
         elif isinstance(equation.source, ByZone):
             q = equation.source.numbers.take(walkers.zone)
-        walkers.total += q * (weight * span / equation.media.capacity.take(walkers.zone))
+        walkers.gather(q * (span / equation.media.capacity.take(walkers.zone)), weight)
 
     def _look_ahead(self, walkers: Walkers, jump: Array, duration: Array) -> tuple[Array, Array]:
         """Return the places and weights that the walkers would have after a part of their step."""

@@ -1,7 +1,8 @@
 """From stopped walkers to what they say: where they ended, and the value that they bring."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -155,23 +156,26 @@ def walk_from(
     trail: list[Walkers] | None = None,
     *,
     any_order: bool = False,
+    cuts: Sequence[int] = (),
 ) -> Iterator[Outcome]:
     """Walk `counts[i]` times from column i of `template`; yield the walks in batches.
 
     They come in the order in which they began. With `any_order` short walks may come first, which
-    saves sorting them, but then only all of them together are a fair sample.
+    saves sorting them, but then only all of them together are a fair sample. A new batch begins
+    at each of the columns `cuts`.
     """
     origin = np.repeat(np.arange(len(counts)), counts) if len(counts) > 1 else np.zeros(counts, int)
-    ends, steps, passages = advance(motion, *motion.launch(template, origin), pulse, trail)
+    ends, steps, passages = advance(motion, template, origin, pulse, trail)
     as_stopped = any_order and len(counts) == 1
     in_turn = np.arange(len(origin))
     column_of_walk = np.empty_like(in_turn)
     column_of_walk[ends.walk] = in_turn
     size = min(_MOST_WALKS, _MOST_VALUES // motion.columns, _MOST_COORDINATES // ends.dim)
-    size = max(_LEAST_WALKS, size)
-    blocks = passages.by_block(column_of_walk if as_stopped else in_turn, size)
-    for number, landings in enumerate(blocks):
-        part = slice(number * size, (number + 1) * size)
+    evenly = np.arange(0, len(origin), max(_LEAST_WALKS, size))
+    edges = np.unique(np.r_[evenly, np.searchsorted(origin, cuts), len(origin)])
+    blocks = passages.by_block(column_of_walk if as_stopped else in_turn, edges)
+    for ends_of_part, landings in zip(pairwise(edges), blocks, strict=True):
+        part = slice(*ends_of_part)
         if as_stopped:
             walkers, taken = ends.like(ends.state[:, part]), steps[part]
         else:

@@ -16,6 +16,7 @@ class Layout(NamedTuple):
     totals: int = 0  # With none, walkers have no weight either.
     guided: bool = False
     zoned: bool = False
+    twinned: bool = False
 
 
 class Walkers:
@@ -34,21 +35,27 @@ class Walkers:
     deadline, ball : ndarray, shape (n,)
         The next wanted time, and the size of the next ball, in the stepper's measure.
     flight : ndarray, shape (d, n)
-        What is left of the jump. This and the next four are there only if walkers bounce.
+        What is left of the jump. This and the next six are there only if walkers bounce.
     duration, flown : ndarray, shape (n,)
         How long the step lasts, and the share of its jump that is done; zero between steps.
     room, bounces : ndarray, shape (n,)
         A distance within which there is no wall, and the number of walls that were hit.
+    stride, head_start : ndarray, shape (n,)
+        The walker's steps are `stride` times as long as those of one that is `head_start` older.
     zone_row : ndarray, shape (n,)
         Only where the body has regions: the walker's zone.
     control, handover : ndarray, shape (n,)
         Only if walkers are guided: what the guide adds to the walk's value, and the time that will
         be left at the deadline. Unless that is zero, the walk then reads the sketch.
+    supplied, exposure : ndarray, shape (n,)
+        Only for a heat balance: what the walker would have gathered had it kept all its weight, and
+        the sum of the shares that it would have lost.
     weight, total : ndarray, shapes (n,) and (totals, n)
         What is left of the walker, and what it has gathered. Only where the problem needs them.
     """
 
-    _BASIC_ROWS, _BOUNCING_ROWS, _GUIDED_ROWS = 5, 4, 2  # beside `x` and `flight`
+    _BASIC_ROWS, _BOUNCING_ROWS, _GUIDED_ROWS = 5, 6, 2  # beside `x` and `flight`
+    _TWIN_ROWS = 2
 
     def __init__(self, state: Array, layout: Layout) -> None:
         self.state, self.layout, self.size = state, layout, state.shape[1]
@@ -64,6 +71,7 @@ class Walkers:
             row += dim
             self.duration, self.flown = state[row], state[row + 1]
             self.room, self.bounces = state[row + 2], state[row + 3]
+            self.stride, self.head_start = state[row + 4], state[row + 5]
             row += self._BOUNCING_ROWS
         if layout.zoned:
             self.zone_row = state[row]
@@ -71,21 +79,27 @@ class Walkers:
         if layout.guided:
             self.control, self.handover = state[row], state[row + 1]
             row += self._GUIDED_ROWS
+        if layout.twinned:
+            self.supplied, self.exposure = state[row], state[row + 1]
+            row += self._TWIN_ROWS
         if self.weighted:
             self.weight = state[row]
         self.total = state[row + 1 :]
 
     @classmethod
     def blank(cls, layout: Layout, size: int) -> "Walkers":
-        """Return walkers of weight 1 with all else zero."""
+        """Return walkers of weight 1 and stride 1, with all else zero."""
         rows = layout.dim + cls._BASIC_ROWS
         rows += layout.dim + cls._BOUNCING_ROWS if layout.bouncing else 0
         rows += layout.zoned
         rows += cls._GUIDED_ROWS if layout.guided else 0
+        rows += cls._TWIN_ROWS if layout.twinned else 0
         rows += 1 + layout.totals if layout.totals else 0
         walkers = cls(np.zeros((rows, size)), layout)
         if walkers.weighted:
             walkers.weight[:] = 1
+        if walkers.bouncing:
+            walkers.stride[:] = 1
         return walkers
 
     @property
@@ -126,8 +140,16 @@ class Walkers:
     @staticmethod
     def join(parts: Sequence["Walkers"]) -> "Walkers":
         """Return the walkers of all parts."""
+        if len(parts) == 1 and parts[0].state.flags.c_contiguous:
+            return parts[0]
         state = np.concatenate([part.state for part in parts], axis=1)
         return parts[0].like(np.ascontiguousarray(state))
+
+    def gather(self, degrees: Array, weight: Array) -> None:
+        """Add (n,) or (totals, n) degrees from a source, at the (n,) weights."""
+        self.total += degrees * weight
+        if self.layout.twinned:
+            self.supplied += np.ravel(degrees)
 
     def halt(self, which: Array) -> None:
         """Stop some walkers where they are, to read data there."""

@@ -55,7 +55,9 @@ class Reach:
         room = self._room(walkers)
         radius = self._largest(walkers)
         if self.narrows:
-            np.minimum(radius, self.narrows.at(walkers.x.T) * self.step.narrow, out=radius)
+            np.minimum(
+                radius, self.narrows.at(walkers.x.T) * self.step.narrow * walkers.stride, out=radius
+            )
         if self.fixed or self.strong:
             self._keep_off(walkers, radius)
         np.maximum(radius, np.minimum(room, self.longest), out=radius)
@@ -67,9 +69,12 @@ class Reach:
 
     def _largest(self, walkers: Walkers) -> Array:
         """Return the radii of steps that may bounce, by the walkers' ages."""
-        radius: Array = walkers.elapsed * self.step.growth
+        radius: Array = walkers.elapsed + walkers.head_start
+        radius *= self.step.growth
         radius += self.step.first**2
-        return np.minimum(np.sqrt(radius, out=radius), self.step.largest, out=radius)
+        np.minimum(np.sqrt(radius, out=radius), self.step.largest, out=radius)
+        radius *= walkers.stride
+        return radius
 
     def _keep_off(self, walkers: Walkers, radius: Array) -> None:
         near = (walkers.room < radius).nonzero()[0]
@@ -77,7 +82,8 @@ class Reach:
             return
         x, limit = pick(walkers.x.T, near), radius.take(near)
         if self.strong:
-            np.minimum(limit, np.maximum(self.strong.distance(x), self.step.strong), out=limit)
+            least = self.step.strong * walkers.stride.take(near)
+            np.minimum(limit, np.maximum(self.strong.distance(x), least), out=limit)
         if not self.fixed:
             radius[near] = limit
             return
@@ -153,8 +159,10 @@ class ZonedReach(Reach):
 
     def limit(self, walkers: Walkers, zone: Array | int, *, into: bool = False) -> Array:
         """Return the largest steps that walkers of these ages could take in, or into, zones."""
-        by_age = np.sqrt(self.step.first**2 + walkers.elapsed * self.growth.take(zone))
-        return np.asarray(np.minimum(by_age, (self.deepest if into else self.largest).take(zone)))
+        age = walkers.elapsed + walkers.head_start
+        by_age = np.sqrt(self.step.first**2 + age * self.growth.take(zone))
+        largest = (self.deepest if into else self.largest).take(zone)
+        return np.asarray(np.minimum(by_age, largest) * walkers.stride)
 
     def _room(self, walkers: Walkers) -> Array:
         clear, zone = self.partition.look_around(walkers.x.T, self.shapes)

@@ -150,7 +150,7 @@ class Refractor:
         if self.equation.source:
             t = self.clock(hits, 0.0)
             q, far_q = (source_of(self.equation, zone, t, hits.x.T) for zone in (own, other))
-            hits.total += hits.weight * (far * far_q - near * q)
+            hits.gather(far * far_q - near * q, hits.weight)
         delay = far * media.capacity.take(other) - near * media.capacity.take(own)
         np.maximum(hits.elapsed + delay, 0, out=hits.elapsed)
         if self.equation.decay:

@@ -40,9 +40,9 @@ class WallStep(NamedTuple):
     strong: float  # the radius by the walls with a much higher h than the rest
     narrow: float  # the radius over the width of a neck or a fin's root nearby
 
-    def at_age(self, age: float) -> "WallStep":
-        """Return steps that from the start are as long as these are at an age."""
-        return self._replace(first=math.sqrt(self.first**2 + self.growth * age), growth=0.0)
+    def at_age(self, age: float) -> float:
+        """Return the radius at an age."""
+        return min(self.largest, math.sqrt(self.first**2 + self.growth * age))
 
     def times(self, factor: float) -> "WallStep":
         """Return steps that are longer by a factor."""
@@ -50,17 +50,24 @@ class WallStep(NamedTuple):
         return longer._replace(growth=self.growth * factor**2)
 
 
+class Pace(NamedTuple):
+    """How some of the walkers of a population depart from its plan."""
+
+    stride: float = 1.0  # their wall step, over the plan's
+    head_start: float = 0.0  # They step as if they were so much older.
+    lag: float = math.inf  # A finite one cuts them short, for a relay.
+
+
 @dataclass(frozen=True)
 class Plan:
     """How one round is to be walked.
 
     `times` holds the sorted times where several share their walks. Otherwise it is None, and
-    each start has its own. A finite `lag` cuts the walks short, to be the legs of a relay.
+    each start has its own.
     """
 
     stepper: Stepper
     times: Array | None = None
     wall_step: WallStep | None = None
-    lag: float = math.inf
-    share: float = 0.0  # of the problem's lengths, that the differences of a gauge may span
     longest: float = math.inf  # the radius of a guided step away from walls, at most
+    twinned: bool = False  # whether walkers keep the books of a heat balance, and play no roulette

@@ -1,6 +1,7 @@
 """A sketch at work for one request: its scene, its relay, and the lag that suits it."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from heatwalk.engine.law import mean_share, size_per_area
 from heatwalk.estimate.request import Request
 from heatwalk.probing.measure import REPLICAS
+from heatwalk.sketch.balance import Balance, can_balance
 from heatwalk.sketch.build import Sketch
 from heatwalk.sketch.relay import Correction, Relay, Sweep
 from heatwalk.stats.errors import Outline
@@ -28,10 +30,14 @@ _LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 500, 16
 _STEPS_PER_LAG = 20  # With fewer, starting and ending the walks would cost more than they do.
 _SHARE = 0.25  # of the lengths, for a gauge that takes differences of the sketch and its modes
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
+# A heat balance measures areas to this share of the tolerance, within limits. That error counts.
+_OF_TOLERANCE, _USUAL_PRECISION, _PRECISIONS = 0.2, 1e-3, (1e-4, 4e-3)
 
 
 class Guidance:
     """Builds a sketch of the given level for a request.
+
+    `allowed` gives the half-widths that are asked for around some means, if any are.
 
     Attributes
     ----------
@@ -43,7 +49,7 @@ class Guidance:
         What the sketch itself says.
     """
 
-    def __init__(self, request: Request, level: int) -> None:
+    def __init__(self, request: Request, level: int, allowed: Callable[[Array], Array]) -> None:
         self.request, self.level = request.unshared, level
         self.sketch = Sketch(request.equation, request.search, request.times, level)
         self.scene = request.scene._replace(field=self.sketch.field)
@@ -62,6 +68,7 @@ class Guidance:
         may_miss = self.sketch.system.bodies > 1 or self.sketch.system.unseen_share > _UNSEEN_SHARE
         link = max(float(np.ptp(each[space.unknowns].mean(axis=1))) for each in snapshots)
         self.outline = Outline(self.request.as_tally(scale + 0 * rough), link if may_miss else 0.0)
+        self._tolerance = float(np.min(allowed(self.rough) / (self.outline.scale + TINY)))
 
     def _reader(self, t: float, share: float) -> Any:
         """Return the sparse matrix from the sketch's unknowns to the sums of the gauge's stencil.
@@ -130,7 +137,17 @@ class Guidance:
         modes, given = self.sketch.slowest_modes(_MODES), self.request.stepper.lag
         if given and modes.rates[-1] * given < _FADED:
             modes = self.sketch.slowest_modes(_MOST_MODES)
-        return Relay(self.sketch.field, self.sketch.system.capacity, modes, self.request.times)
+        field, capacity = self.sketch.field, self.sketch.system.capacity
+        return Relay(field, capacity, modes, self.request.times, self._balance())
+
+    def _balance(self) -> Balance | None:
+        request, stiffness = self.request, self.sketch.system.stiffness
+        if not can_balance(request.equation):
+            return None
+        wanted = _OF_TOLERANCE * self._tolerance or _USUAL_PRECISION
+        precision = 2.0 ** math.floor(math.log2(np.clip(wanted, *_PRECISIONS)))
+        cooling = stiffness @ np.ones(stiffness.shape[0])  # Conduction leaves a constant alone.
+        return Balance(request.equation, request.search, self.sketch.field, cooling, precision)
 
     def correct(self, sweep: Sweep, lag: float) -> Correction:
         """Return what a sweep adds to the legs, in the shape of a tally."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,16 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heatwalk.engine.motion import Motion
-from heatwalk.engine.scene import Plan, WallStep
+from heatwalk.engine.scene import Pace, Plan
 from heatwalk.engine.scout import SCOUTS, Lifetime, scout
 from heatwalk.engine.steppers import finest
 from heatwalk.engine.wall_step import step_share
 from heatwalk.estimate import forecast
 from heatwalk.estimate.guidance import Guidance
-from heatwalk.estimate.jobs import Job, sweep, tally
+from heatwalk.estimate.jobs import Job, tally
 from heatwalk.estimate.offsets import Offset, offset_of
+from heatwalk.estimate.parties import Scatter, Sums, Task, party_of
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.target import Target
+from heatwalk.sketch.relay import Sweep
 from heatwalk.stats import bias, controls
 from heatwalk.stats.controls import Control
 from heatwalk.stats.errors import ErrorBars, Errors, Tallies, Tally
@@ -43,9 +45,8 @@ _SPREAD_OF_SCALE = 1 / 3  # Plain walks spread over about this share of the rang
 _SHELL_PER_SHARE = 1.5  # A gauge's length is for a share of 0.3, and its weights magnify fivefold.
 _FINER_SHELL = 8  # A guide may do far better than was aimed at, and this costs only a few steps.
 _TOLERABLE = 0.6  # of the noise that the tolerance allows, or else that plain walks would have
-_SWEEP_AGE = (
-    0.5  # A sweep has no probe to resolve, so all its steps are those of this share of a lag.
-)
+_SWEEP_AGE = 0.25  # A sweep has no probe to resolve, so it steps as if this share of a lag older.
+_YOUTH = 400  # Speed only: about the steps that a leg takes until it is as old as that.
 
 # These govern only noise: the seeds of a sweep for each leg from each start, their limits for each
 # leg from one start, and the fewest that fill its batches.
@@ -70,6 +71,15 @@ class Method(NamedTuple):
     stride: float = 1.0  # the wall step, as a multiple of the usual one
     guidance: Guidance | None = None
     lag: float = math.inf  # of the relay
+
+
+class Order(NamedTuple):
+    """Walks that are wanted for a tally: so many from each start, or so many seeds of a sweep."""
+
+    into: Tally
+    counts: Array
+    pace: Pace
+    sweeps: bool = False
 
 
 class Run:
@@ -138,97 +148,125 @@ class Run:
 
     def wall_step(self, goal: int) -> float:
         """Return the step that bounces, in the zone where it is shortest; infinite if none does."""
-        step = self.plan(self.worth(goal), self.method.stride).wall_step
+        step = self.plan(self.worth(goal)).wall_step
         shares = self.scene.fences.zone_shares
         return step.largest * (1 if shares is None else shares[0].min()) if step else math.inf
 
-    def plan(self, worth: float, stride: float) -> Plan:
+    def plan(self, worth: float) -> Plan:
         """Return how to walk for the error bar of so many plain walks."""
-        share = 2 ** math.floor(math.log2(step_share(worth))) * stride
-        plan = replace(self.request.plan(worth, stride), share=share)
+        plan = self.request.plan(worth, self.method.stride)
         if self.guidance is None:
             return plan
         size, cell = self.equation.geometry.diagonal, self.guidance.sketch.space.grid.spacing
         share = _LONGEST_IF_GIVEN if self.target.n and not self.target.tolerant else _LONGEST
-        return replace(plan, lag=self.method.lag, longest=max(share * size, _LONGEST_CELLS * cell))
+        twinned = self.relayed and self.guidance.relay.balance is not None
+        return replace(plan, longest=max(share * size, _LONGEST_CELLS * cell), twinned=twinned)
+
+    def _share(self, goal: Array) -> float:
+        """Return the share of the problem's lengths that the differences of a gauge may span."""
+        share = step_share(self.worth(goal.max()))
+        return float(2 ** math.floor(math.log2(share)) * self.method.stride)
 
     def scout(self, goal: int) -> None:
         """Find out how long walks last, with the wall step for `goal` walks."""
-        request, worth = self.request, self.worth(goal)
-        rows = np.unique(np.arange(SCOUTS) * request.size // SCOUTS)
-        starts = request.starts.take(rows)
-        plan = self.plan(worth, self.method.stride)
-        fences = self.scene.fences
-        self.scouted_for, even = worth, not (fences.narrows or fences.strong or self.equation.zones)
+        request, lag, fences = self.request, self.method.lag, self.scene.fences
+        self.scouted_for = self.worth(goal)
+        plan = self.plan(self.scouted_for)
+        even = not (fences.narrows or fences.strong or self.equation.zones)
         if self.guidance and self.target.tolerant and plan.wall_step and even:
             # Here the first round is small whatever the walks cost, so a guess will do.
-            steps = self.guidance.most_steps(_longest_taken(plan.wall_step, plan.lag), plan.lag)
+            steps = self.guidance.most_steps(plan.wall_step.at_age(lag), lag)
             if steps < _FEW_STEPS:
                 self.life = Lifetime(steps, steps, math.inf)
                 return
+        rows = np.unique(np.arange(SCOUTS) * request.size // SCOUTS)
+        chunk = Chunk(rows, np.full(len(rows), SCOUTS // len(rows)))
+        pace = Pace(head_start=_SWEEP_AGE * lag, lag=lag) if self.relayed else Pace()
+        goals = np.full(request.size, goal)
+        task = self._task(chunk, self._shells(goals), pace, self._share(goals))
         motion = Motion(self.scene, plan, np.random.SFC64(self.seed.spawn(1)[0]))
-        shell = starts.shell(request.stepper, self.equation, worth)
-        if self.gauge:
-            chunk = Chunk(rows, np.full(len(rows), SCOUTS // len(rows)), self.seed)
-            job = Job(chunk, starts, shell, self.group[rows], request.output_of_start[rows])
-            _, template = job.launch(motion, self.gauge, plan)
-        else:
-            template = motion.begin(starts, shell)
-        self.life = scout(motion, template, self.progress.pulse)
+        template = party_of(motion, task, self.gauge, {}).template
+        self.life = scout(motion, template, self.progress.pulse, brief=self.relayed)
+        if self.relayed:
+            self.life = self.life._replace(longest=self.life.longest + _YOUTH)
 
-    def jobs(self, counts: Array, goal: Array) -> Iterator[Job]:
-        """Cut `counts` walks from each start into jobs, with shells fit for `goal` walks."""
+    def _shells(self, goal: Array) -> Array:
+        """Return the widths of the starts' shells, fit for `goal` walks."""
         starts = self.request.starts
         shell = starts.shell(self.request.stepper, self.equation, self.worth(goal))
         if self.guidance and self.request.stepper.width is None:
             shell = np.maximum(shell / _FINER_SHELL, finest(self.equation))
         if self.request.gauge.order:  # A difference needs its own fine shell, whatever was given.
-            finer = self.plan(self.worth(goal.max()), self.method.stride).share / _SHELL_PER_SHARE
-            own = starts._replace(length=finer * starts.length)
+            own = starts._replace(length=self._share(goal) / _SHELL_PER_SHARE * starts.length)
             shell = np.minimum(shell, own.default_shell(self.equation, self.worth(goal)))
-        for chunk in self._chunks(counts, goal):
-            yield Job(
-                chunk,
-                starts.take(chunk.rows),
-                shell[chunk.rows],
-                self.group[chunk.rows],
-                self.request.output_of_start[chunk.rows],
-            )
+        return shell
 
-    def _chunks(self, counts: Array, goal: Array) -> Iterator[Chunk]:
+    def _task(self, chunk: Chunk, shells: Array, pace: Pace, share: float) -> Task:
+        rows, request = chunk.rows, self.request
+        by_start = shells[rows], self.group[rows], request.output_of_start[rows]
+        return Task(chunk, request.starts.take(rows), *by_start, pace, share * pace.stride)
+
+    def _scatter(self, chunk: Chunk, pace: Pace, goal: Array) -> Scatter:
+        # No probe sets the length here, so the shell is that of a start deep inside.
+        typical = self.request.starts.take(np.zeros(1, np.intp))
+        typical = typical._replace(length=np.array([self.request.inner_length]))
+        shell = typical.shell(self.request.stepper, self.equation, self.worth(goal.max()))[0]
+        pace = pace._replace(head_start=_SWEEP_AGE * self.method.lag)
+        return Scatter(int(chunk.counts[0]), shell, pace)
+
+    def jobs(self, orders: Sequence[Order], goal: Array) -> Iterator[Job]:
+        """Cut walks into jobs, with a bias fit for `goal` walks. Each order has a task in each."""
+        shells, share = self._shells(goal), self._share(goal)
         cost = self.walk_cost(self.lifetime(goal.max()).mean) if self.guidance else 0
-        return split(counts, self.chunk_size, self.seed, cost)
+        counts = [order.counts for order in orders]
+        for seed, chunks in split(counts, self.chunk_size, self.seed, cost):
+            tasks: list[Task | Scatter | None] = []
+            for order, chunk in zip(orders, chunks, strict=True):
+                if len(chunk.rows) == 0:
+                    tasks.append(None)
+                elif order.sweeps:
+                    tasks.append(self._scatter(chunk, order.pace, goal))
+                else:
+                    tasks.append(self._task(chunk, shells, order.pace, share))
+            yield Job(seed, tasks)
 
     def walk(self, counts: Array, goal: Array) -> None:
         """Add `counts` walks to each start, with a bias fit for `goal` walks."""
         if not counts.any():
             return
-        began, tallies = time.monotonic(), self.tallies
-        worth, (stride, _, lag) = self.worth(goal[counts > 0].max()), self.method
-        plan = self.plan(worth, stride)
-        self._add(tallies.own, plan, counts, goal)
+        began, tallies, lag = time.monotonic(), self.tallies, self.method.lag
+        goal = np.minimum(goal, goal[counts > 0].max())
+        plan, total = self.plan(self.worth(goal.max())), self.walked + counts
+        own = tallies.own, Pace(lag=lag)
+        longer = tallies.longer, Pace(bias.LONGER, lag=lag)
+        shorter = tallies.shorter, Pace(lag=bias.SHORTER_LAG * lag)
+        has_bias = bool(plan.wall_step or self.request.gauge.order)
+        rivals = [longer] * has_bias + [shorter] * self.relayed
+        orders = self._orders([own], total) + self._orders(rivals, bias.SHARE_OF_WALKS * total)
+        self._add(plan, orders, goal)
         if self.gauge:
-            tallies.offset_error = self._offset(plan.share).error
+            tallies.offset_error = self._offset(self._share(goal)).error
         if plan.wall_step:
-            tallies.wall_step = _longest_taken(plan.wall_step, lag)
-        longer = (
-            self.plan(worth, bias.LONGER * stride)
-            if plan.wall_step or self.request.gauge.order
-            else None
-        )
-        shorter = replace(plan, lag=bias.SHORTER_LAG * lag) if self.relayed else None
-        self._compare(tallies.longer, longer, bias.SHARE_OF_WALKS, goal)
-        self._compare(tallies.shorter, shorter, bias.SHARE_OF_WALKS, goal)
-        if self.target.tolerant and (longer or shorter):
+            tallies.wall_step = plan.wall_step.at_age(lag)
+        if self.target.tolerant and rivals:
             # A difference that may be chance is cheaper to clear up than to walk down.
             errors = self.errors()
-            if errors.bias.is_unclear(errors.noise):
-                self._compare(tallies.longer, longer, bias.SHARE_IF_UNCLEAR, goal)
-            if errors.leftover.is_unclear(errors.noise):
-                self._compare(tallies.shorter, shorter, bias.SHARE_IF_UNCLEAR, goal)
+            unclear = [longer] * errors.bias.is_unclear(errors.noise)
+            unclear += [shorter] * (self.relayed and errors.leftover.is_unclear(errors.noise))
+            self._add(plan, self._orders(unclear, bias.SHARE_IF_UNCLEAR * total), goal)
         self.timer.record(self.cost(counts.sum(), goal.max()), time.monotonic() - began)
         if self.relayed and self.target.tolerant:
             self._thin_the_sweep()
+
+    def _orders(self, tallies: Sequence[tuple[Tally, Pace]], total: Array) -> list[Order]:
+        """Return the walks that bring some tallies up to a total for each start."""
+        orders, total = [], np.ceil(total).astype(np.int64)
+        for into, pace in tallies:
+            orders.append(Order(into, np.maximum(total - into.moments.n, 0), pace))
+            if self.relayed:
+                seeds = self._seeds(total.max()) - (into.sweep.seeds if into.sweep else 0)
+                orders.append(Order(into, np.array([max(seeds, 0)]), pace, sweeps=True))
+        return orders
 
     def _offset(self, share: float) -> Offset:
         share = share if self.request.gauge.order else 0.0
@@ -237,43 +275,31 @@ class Run:
             self._offsets[share] = self.controls, offset
         return self._offsets[share][1]
 
-    def _compare(self, into: Tally, plan: Plan | None, share: float, goal: Array) -> None:
-        """Bring the walks for a comparison up to a share of the run's own."""
-        counts = np.maximum(np.ceil(share * self.walked).astype(np.int64) - into.moments.n, 0)
-        if plan and counts.any():
-            self._add(into, plan, counts, goal)
-
-    def _add(self, into: Tally, plan: Plan, counts: Array, goal: Array) -> None:
-        shared = self.scene, self.gauge, plan, self.controls
-        results = self.pool.map(tally, shared, self.jobs(counts, goal), self.progress.pulse)
+    def _add(self, plan: Plan, orders: Sequence[Order], goal: Array) -> None:
+        relay = self.guidance.relay if self.guidance and self.relayed else None
+        shared = self.scene, self.gauge, plan, self.controls, relay
+        results = self.pool.map(tally, shared, self.jobs(orders, goal), self.progress.pulse)
         with closing(results):
-            for job, (plain, corrected) in results:
-                if self.gauge:
-                    corrected.shift(self._offset(plan.share).value[:, job.chunk.rows])
-                into.moments.merge(job.chunk.rows, corrected)
-                if into is self.tallies.own:
-                    self.tallies.plain.merge(job.chunk.rows, plain)
-                    self.progress.advance(int(corrected.n.sum()))
-        if self.relayed:
-            self._sweep(into, plan, goal)
+            for job, all_sums in results:
+                done = [pair for pair in zip(orders, job.tasks, strict=True) if pair[1]]
+                for (order, task), sums in zip(done, all_sums, strict=True):
+                    if isinstance(sums, Sweep):
+                        order.into.sweep = sums.plus(order.into.sweep) if order.into.sweep else sums
+                    else:
+                        assert isinstance(task, Task)
+                        self._merge(order.into, task, sums)
+        for into, _, pace, sweeps in orders:
+            if sweeps and into.sweep and self.guidance:
+                into.correction = self.guidance.correct(into.sweep, pace.lag)
 
-    def _sweep(self, into: Tally, plan: Plan, goal: Array) -> None:
-        """Add to a tally's sweep until it matches its legs."""
-        assert self.guidance
-        total = into.sweep or self.guidance.relay.nothing()
-        seeds = max(self._seeds(into.moments.n.max()) - total.seeds, 0)
-        if plan.wall_step:
-            plan = replace(plan, wall_step=plan.wall_step.at_age(_SWEEP_AGE * self.method.lag))
-        # No probe sets the length here, so the shell is that of a start deep inside.
-        typical = self.request.starts.take(np.zeros(1, np.intp))
-        typical = typical._replace(length=np.array([self.request.inner_length]))
-        shell = typical.shell(plan.stepper, self.equation, self.worth(goal.max()))[0]
-        jobs = ((chunk, shell) for chunk in self._chunks(np.array([seeds]), goal))
-        shared = self.scene, plan, self.guidance.relay
-        with closing(self.pool.map(sweep, shared, jobs, self.progress.pulse)) as results:
-            for _, more in results:
-                total = total.plus(more)
-        into.sweep, into.correction = total, self.guidance.correct(total, plan.lag)
+    def _merge(self, into: Tally, task: Task, sums: Sums) -> None:
+        (plain, corrected), rows = sums, task.chunk.rows
+        if self.gauge:
+            corrected.shift(self._offset(task.share).value[:, rows])
+        into.moments.merge(rows, corrected)
+        if into is self.tallies.own:
+            self.tallies.plain.merge(rows, plain)
+            self.progress.advance(int(corrected.n.sum()))
 
     def _seeds(self, legs: float) -> int:
         """Return the size of the sweep that goes with so many legs from each start."""
@@ -324,8 +350,3 @@ class Run:
             walks = self.walked.sum() / request.columns
             cost = (forecast.walk_cost(request.scene, steps) + request.columns) * walks
         return float(cost * np.mean(stderr[np.isfinite(stderr)] ** 2))
-
-
-def _longest_taken(step: WallStep, lag: float) -> float:
-    """Return the longest step that bounces, in walks that last for a lag."""
-    return min(step.largest, step.at_age(lag).first)

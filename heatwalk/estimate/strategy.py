@@ -89,7 +89,7 @@ class Strategy:
         """Return the method of a new sketch, unless the shape is too thin for one."""
         self.may_guide = False
         try:
-            guidance = Guidance(self.setup.request, level)
+            guidance = Guidance(self.setup.request, level, self.setup.target.allowed)
         except TooThin:
             return self._guided(level + 1) if level < _FINEST_LEVEL else None
         whole = Run(self.setup, Method(self.run.method.stride, guidance))

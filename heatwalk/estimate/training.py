@@ -5,10 +5,11 @@ from contextlib import closing
 
 import numpy as np
 
+from heatwalk.engine.scene import Pace
 from heatwalk.estimate.forecast import walk_cost
 from heatwalk.estimate.jobs import collect
 from heatwalk.estimate.request import Request
-from heatwalk.estimate.run import Run
+from heatwalk.estimate.run import Order, Run
 from heatwalk.stats import controls
 from heatwalk.stats.controls import Sample
 from heatwalk.support.arrays import Array, runs
@@ -64,8 +65,9 @@ def _pilot_counts(run: Run, size: int, room: Array) -> Array:
 
 
 def _walk_pilot(run: Run, counts: Array, goal: Array) -> Sample:
-    shared = run.scene, run.gauge, run.plan(goal.max(), 1.0)
-    results = run.pool.map(collect, shared, run.jobs(counts, goal), run.progress.pulse, local=True)
+    shared = run.scene, run.gauge, run.plan(goal.max())
+    jobs = run.jobs([Order(run.tallies.own, counts, Pace())], goal)
+    results = run.pool.map(collect, shared, jobs, run.progress.pulse, local=True)
     with closing(results):
         batches = [sample for _, samples in results for sample in samples]
     return Sample(*(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)))

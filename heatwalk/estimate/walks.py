@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heatwalk.engine.motion import Motion
+from heatwalk.engine.outcome import walk_from
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.rules import Rule
 from heatwalk.engine.scene import Plan, Scene
-from heatwalk.engine.starts import check_times, prepare
+from heatwalk.engine.starts import Starts, check_times, prepare
 from heatwalk.engine.steppers import stepper_for
 from heatwalk.engine.vetting import check_points
-from heatwalk.estimate.jobs import Job
 from heatwalk.physics.problem import Problem, equation_of
 from heatwalk.shapes.domain import Domain, geometry_of
 from heatwalk.support.arrays import Array
@@ -156,8 +157,8 @@ def walk(
     _, _, flat, depth = check_points(equation.geometry, x, "raise")
     starts = prepare(scene, stepper, flat, depth, times.ravel(), shared=False)
     shell = starts.shell(stepper, equation, n)
-    chunks = split(np.full(len(shell), n), most_walks(equation, 1), root_seed(rng))
-    jobs = (Job(c, starts.take(c.rows), shell[c.rows], c.rows, c.rows) for c in chunks)
+    pieces = split([np.full(len(shell), n)], most_walks(equation, 1), root_seed(rng))
+    jobs = (_Job(seed, starts.take(c.rows), shell[c.rows], c.counts) for seed, (c,) in pieces)
 
     position, (time, elapsed) = np.empty((dim, total)), np.empty((2, total))
     steps, face = np.empty((2, total), np.int64)
@@ -188,6 +189,13 @@ def walk(
     )
 
 
+class _Job(NamedTuple):
+    seed: np.random.SeedSequence
+    starts: Starts
+    shell: Array
+    counts: Array
+
+
 class _Batch(NamedTuple):
     position: Array  # (d, n)
     time: Array
@@ -197,11 +205,13 @@ class _Batch(NamedTuple):
 
 
 def _keep(
-    scene: Scene, plan: Plan, paths: bool, job: Job, pulse: Pulse
+    scene: Scene, plan: Plan, paths: bool, job: _Job, pulse: Pulse
 ) -> tuple[list[_Batch], list[Array]]:
     trail: list[Walkers] = []
     batches: list[_Batch] = []
-    for outcome in job.outcomes(scene, plan, pulse, trail if paths else None):
+    motion = Motion(scene, plan, np.random.SFC64(job.seed))
+    template = motion.begin(job.starts, job.shell)
+    for outcome in walk_from(motion, template, job.counts, pulse, trail if paths else None):
         x, elapsed = outcome.stops()
         face, t = np.full(len(outcome.steps), -1), outcome.ends.deadline
         face[outcome.at_wall] = outcome.hits.face

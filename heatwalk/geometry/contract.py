@@ -64,6 +64,13 @@ class Crossing(NamedTuple):
     patch: Array  # (n,): which patch of the wall is crossed; arbitrary if none is
 
 
+class Sizes(NamedTuple):
+    """Of a whole shape."""
+
+    volume: float
+    area: float
+
+
 def nowhere(x: Array) -> Array:
     """Return the distance to the empty set."""
     return np.full(len(x), np.inf)
@@ -141,6 +148,11 @@ class Solid(ABC):
     @abstractmethod
     def touch(self, point: Array, patch: Array) -> tuple[Array, Array]:
         """Return the outward normals (n, d) and the faces (n,) where rays crossed the wall."""
+
+    @property
+    def sizes(self) -> Sizes | None:
+        """The volume and the area of the whole wall, where these are known exactly."""
+        return None
 
     @property
     def cost(self) -> float:

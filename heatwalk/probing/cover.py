@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heatwalk.geometry.contract import Cells, Geometry
+from heatwalk.geometry.contract import Cells, Closest, Geometry
 from heatwalk.geometry.grid import FarField
 from heatwalk.geometry.sampling import wall_points
 from heatwalk.probing.cells import Level, wall_cells
@@ -51,11 +51,14 @@ def face_levels(geometry: Geometry, faces: Array, marks: Array, thrift: int = 1)
     return wall_cells(geometry, differs, suspect, thrift)
 
 
+def few_wall_points(geometry: Geometry) -> Closest:
+    """Return some hundreds of points from all over the wall."""
+    return geometry.remember("few wall points", partial(wall_points, geometry, _FEW_POINTS))
+
+
 def find_on_faces(geometry: Geometry, faces: Array) -> Array:
     """Return some (m, d) wall points on the faces under a mask; none if they are not found."""
-    point, _, face = geometry.remember(
-        "few wall points", partial(wall_points, geometry, _FEW_POINTS)
-    )
+    point, _, face = few_wall_points(geometry)
     if faces[face].any():
         return pick(point, np.flatnonzero(faces[face]))
     for cells, face, _ in face_levels(geometry, faces, point[:0]):

@@ -15,7 +15,7 @@ import numpy as np
 
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.lines import area_shares, pierce
-from heatwalk.probing.cover import face_levels
+from heatwalk.probing.cover import face_levels, few_wall_points
 from heatwalk.support.arrays import TINY, Array, evenly_spread, joined, pick, ranges
 
 REPLICAS = 8
@@ -24,6 +24,7 @@ _THRIFT = 5  # Fewer cubes than for a cover will do, as the lines resolve the ri
 _ELSEWHERE = 0.2  # The cubes that seem to hold none of the face share at most so many of the lines.
 _BESIDE = 1.5  # sides, between the centres of cubes that touch
 _MOST_MARKS = 2000
+_MOSTLY = 0.6  # Faces with this share of a wall of known area are measured by the rest.
 _PER_CHORD = 4  # points on each stretch of a line within a body
 # An area or a volume gets ever more lines until it has this relative standard error.
 _PRECISION, _FIRST_LINES, _MORE_LINES, _MOST_LINES = 2e-4, 32_000, 4, 2_048_000
@@ -68,15 +69,24 @@ def area(
     geometry: Geometry, faces: Array, marks: Array | None = None, precision: float = _PRECISION
 ) -> Size:
     """Return the area of the faces under a mask; `marks` are as for `on_faces`."""
+    if geometry.sizes and faces[few_wall_points(geometry).face].mean() > _MOSTLY:
+        rest = area(geometry, ~faces, None, precision) if not faces.all() else Size(0, 0)
+        if rest.value < geometry.sizes.area / 2:
+            value = geometry.sizes.area - rest.value
+            return Size(value, rest.error * rest.value / value)
     sample = partial(on_faces, geometry, faces, marks=marks)
     return geometry.remember(
         ("area", faces.tobytes(), marks is None, precision), partial(_settle, sample, precision)
     )
 
 
-def volume(geometry: Geometry) -> Size:
+def volume(geometry: Geometry, precision: float = _PRECISION) -> Size:
     """Return the volume of a shape."""
-    return geometry.remember("volume", partial(_settle, partial(in_body, geometry), _PRECISION))
+    if geometry.sizes:
+        return Size(geometry.sizes.volume, 0)
+    return geometry.remember(
+        ("volume", precision), partial(_settle, partial(in_body, geometry), precision)
+    )
 
 
 def _settle(sample: Callable[[int], Quadrature], precision: float) -> Size:

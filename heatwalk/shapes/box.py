@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk.geometry.contract import Closest, Crossing, Distance, nowhere
+from heatwalk.geometry.contract import Closest, Crossing, Distance, Sizes, nowhere
 from heatwalk.geometry.convex import Convex
 from heatwalk.geometry.rays import through_box
 from heatwalk.geometry.surfaces import Surfaces
@@ -92,6 +92,11 @@ class BoxGeometry(Convex):
     @property
     def detail(self) -> float:
         return float(np.min(self.box[1] - self.box[0]))
+
+    @property
+    def sizes(self) -> Sizes:
+        sides = self.box[1] - self.box[0]
+        return Sizes(float(sides.prod()), float(2 * np.sum(sides.prod() / sides)))
 
     @cached_property
     def surfaces(self) -> Surfaces:

@@ -48,11 +48,15 @@ class Field:
         )
         return np.asarray(early + share * (late - early))
 
+    def between_knots(self, by_knot: Array, t: Array) -> Array:
+        """Return at (n,) times what has one row for each knot, and is linear in the field."""
+        before, share = self._between(t)
+        after = np.minimum(before + 1, len(self.knots) - 1)
+        return np.asarray(((1 - share) * by_knot[before].T + share * by_knot[after].T).T)
+
     def snapshot(self, t: float) -> Array:
         """Return the values of the unknowns at one time."""
-        (before,), (share,) = self._between(np.array([t]))
-        after = min(before + 1, len(self.knots) - 1)
-        return np.asarray((1 - share) * self.values[before] + share * self.values[after])
+        return np.asarray(self.between_knots(self.values, np.array([t]))[0])
 
     def squared_gradients(self) -> Array:
         """Return |∇u|² in each element at each knot, of shape (elements, knots)."""

@@ -6,7 +6,8 @@ where it then stands, less the sketch at its start. With P the equation's own pr
     u(t, x) = [a guided walk from x that lasts from T/2 to 3T/2] + ∫ P(τ) d(t − τ) dτ / T,
 
 with τ from T/2 to t. The first term is the *leg*. The walks that sample d are the *sweep*. P is
-smooth after T/2, and is taken from the sketch's slowest modes.
+smooth after T/2, and is taken from the sketch's slowest modes. Where there is a heat `Balance`, the
+twins of the sweep's walks are carried on beside the modes, as a control variate.
 """
 
 import math
@@ -15,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatwalk.sketch.balance import Balance
 from heatwalk.sketch.field import Field
 from heatwalk.sketch.grid import Backdrop
 from heatwalk.sketch.modes import Modes
@@ -29,6 +31,12 @@ _EVEN_SHARE = 0.3  # of the starts are spread evenly, and the rest go where the 
 _FAIR_SHARE = 0.4  # of them are shared equally among the zones.
 _BLUR = 2.0  # The noise is spread out for this long, over the rate of the last mode.
 _PERIODS, _MEMORY = 17, 8.0  # for each wanted time, over so many lives of the slowest mode
+_LEFT_BY_TWINS = 0.15  # of the noise in the slowest mode, about
+
+# After the modes, a sweep has two more sums: of the twins less what they should find, and of the
+# error of that. Both fade as the slowest mode does.
+_TWINS, _DOUBT = -2, -1
+_MODES = slice(_TWINS)
 
 
 class Seeds(NamedTuple):
@@ -37,26 +45,33 @@ class Seeds(NamedTuple):
     x: Array  # (n, d)
     t: Array  # (n,)
     span: Array  # (n,): the first wanted time that each counts for, as an index
-    weight: Array  # (n,): one over the density in space and time
+    volume: Array  # (n,): what each stands for; one over the density in space
+    duration: Array  # (n,): and one over that in time
+    batch: Array  # (n,)
+
+    def take(self, index: Array) -> "Seeds":
+        """Return some of the seeds."""
+        return Seeds(*(column.T.take(index, axis=-1).T for column in self))
 
 
 class Sweep(NamedTuple):
     """The sums of a sweep."""
 
-    # (2, batches, times, modes): of d, and of random signs in its place, which tell how much one
-    # unit of d weighs in an estimate
+    # (2, batches, times, modes + 2): of d, and of random signs in its place, which tell how much
+    # one unit of d weighs in an estimate
     sums: Array
     seeds: int = 0
     walks: int = 0
     furthest: float = 0.0  # the largest |d|
     heaviest: float = 0.0  # the largest |d| times the weight of its seed
+    mismatch: float = 0.0  # and the largest |d − twin| times that
     squares: float = 0.0  # the sum of the squared weights
     blind: int = 0  # walks that began or ended where the sketch has no element
 
     @property
-    def largest(self) -> float:
-        """The d that, at a typical weight, would count as much as the heaviest walk."""
-        return self.heaviest / math.sqrt(self.squares / self.walks) if self.walks else 0.0
+    def typical_weight(self) -> float:
+        """The root of the mean square of the weights."""
+        return math.sqrt(self.squares / self.walks) if self.walks else math.inf
 
     def plus(self, other: "Sweep") -> "Sweep":
         """Return the sums of both."""
@@ -66,6 +81,7 @@ class Sweep(NamedTuple):
             self.walks + other.walks,
             max(self.furthest, other.furthest),
             max(self.heaviest, other.heaviest),
+            max(self.mismatch, other.mismatch),
             self.squares + other.squares,
             self.blind + other.blind,
         )
@@ -76,15 +92,19 @@ class Correction(NamedTuple):
 
     mean: Array
     stderr: Array
-    leverage: Array  # what the estimate would change by if one more walk had d = 1
+    leverage: Array  # what the estimate would change by if one more walk, and its twin, had d = 1
+    twin_leverage: Array  # and if only the twin had
 
 
 class Relay:
     """Draws the starts of a sweep, and carries what they find on to the wanted, sorted `times`."""
 
-    def __init__(self, field: Field, capacity: Array, modes: Modes, times: Array) -> None:
+    def __init__(
+        self, field: Field, capacity: Array, modes: Modes, times: Array, balance: Balance | None
+    ) -> None:
         self.rates, self.vectors = modes
-        self.times, self.capacity = times, capacity
+        self.times, self.capacity, self.balance = times, capacity, balance
+        self._fading = np.r_[self.rates, self.rates[0], self.rates[0]]
         space = field.space
         # The noise of d is about proportional to the gradient that its walk meets.
         energy = (capacity * space.volume)[:, None] * field.squared_gradients()
@@ -119,7 +139,7 @@ class Relay:
 
     def nothing(self) -> Sweep:
         """Return the sums of no walks."""
-        return Sweep(np.zeros((2, BATCHES, len(self.times), len(self.rates))))
+        return Sweep(np.zeros((2, BATCHES, len(self.times), len(self._fading))))
 
     def draw(self, grid: Backdrop, lag: float, n: int, rng: np.random.Generator) -> Seeds:
         """Return n starts, spread over the cells and over the times that count."""
@@ -127,7 +147,7 @@ class Relay:
         low, sides = grid.box_of(np.array(np.unravel_index(cell, grid.cell_shape)))
         x = (low + sides * rng.random(low.shape)).T
         t, span, density = self._draw_times(lag, n, rng)
-        return Seeds(x, t, span, 1 / (density * self.density[cell]))
+        return Seeds(x, t, span, 1 / self.density[cell], 1 / density, np.arange(n) % BATCHES)
 
     def _draw_times(self, lag: float, n: int, rng: np.random.Generator) -> tuple[Array, ...]:
         """Return times, their spans and their density. Each wanted time draws from its own past."""
@@ -151,10 +171,10 @@ class Relay:
         """Cut the time before the last end into periods; return their edges and their chances."""
         if len(ends) == 0:
             return np.zeros(1), np.zeros(0)
-        rate = self.rates[0]
-        memory = np.minimum(ends, _MEMORY / max(rate, TINY))
-        before = ends[:, None] - memory[:, None] * np.linspace(0, 1, _PERIODS)
-        edges = np.r_[0, before.ravel(), self.knots, self.knots + lag]
+        memory = np.minimum(ends, _MEMORY / max(self.rates[0], TINY))
+        back = np.geomspace(np.minimum(memory, lag / 2), memory, _PERIODS)
+        before = ends - np.vstack([back, memory * np.linspace(0, 1, _PERIODS)[:, None]])
+        edges = np.r_[0, np.maximum(before.ravel(), 0), self.knots, self.knots + lag]
         edges = np.unique(edges[edges <= ends[-1]])
         # A walk from within a period meets the times of up to one lag before it.
         gathered = np.r_[0, np.cumsum(np.diff(self.knots) * (self.energy[1:] + self.energy[:-1]))]
@@ -163,54 +183,97 @@ class Relay:
         chances = np.zeros(len(noise))
         for end, share in zip(ends, shares, strict=True):
             past = edges[1:] <= end
-            counts = np.diff(edges)[past] * np.exp(-rate * (end - edges[1:][past]))
+            counts = np.diff(edges)[past] * self._left(end + lag / 2 - edges[1:][past])
             weight = counts * _evened(noise[past], counts)
             chances[past] += share * weight / weight.sum()
         return edges, chances
+
+    def _left(self, wait: Array) -> Array:
+        """Return how much noise is left after some times, in proportion."""
+        squares = np.exp(-2 * wait[:, None] * self.rates)
+        squares[:, 0] *= _LEFT_BY_TWINS**2 if self.balance else 1
+        return np.asarray(np.sqrt(squares.sum(axis=1)) + TINY)
+
+    def _carry(self, seeds: Seeds, amplitude: Array, weight: Array, lag: float) -> Array:
+        """Return (batches, times, modes + 2) sums of weighted amplitudes, as the spans end."""
+        from scipy.sparse import csr_matrix
+
+        timed = np.isfinite(seeds.t)
+        wait = np.zeros(len(timed))
+        wait[timed] = self.times[seeds.span[timed]] - lag / 2 - seeds.t[timed]
+        place = seeds.batch * len(self.times) + seeds.span, np.arange(len(timed))
+        shape = BATCHES * len(self.times), len(timed)
+        faded = amplitude * np.exp(-wait[:, None] * self._fading)
+        sums = csr_matrix((weight, place), shape=shape) @ faded
+        return np.reshape(sums, (BATCHES, len(self.times), -1))
+
+    def expect(self, drawn: Seeds, lag: float, rng: np.random.Generator) -> Sweep:
+        """Return the part of the sums that takes no walk, for all seeds that were drawn."""
+        sweep = self.nothing()._replace(seeds=len(drawn.t))
+        if self.balance:
+            amplitude = np.zeros((len(drawn.t), len(self._fading)))
+            heat, error = self.balance.expected(drawn.t, lag, rng)
+            amplitude[:, _TWINS], amplitude[:, _DOUBT] = -heat, error
+            sweep.sums[0] = self._carry(drawn, amplitude, drawn.duration, lag)
+        return sweep
 
     def gather(
         self,
         space: Space,
         seeds: Seeds,
         element: Array,
-        d: Array,
+        found: tuple[Array, Array],
         lag: float,
         rng: np.random.Generator,
     ) -> Sweep:
-        """Return the sums of walks from some seeds, which lie in these elements and found `d`."""
-        from scipy.sparse import csr_matrix
-
-        amplitude = space.sampler(seeds.x, element) @ self.vectors
-        timed = np.flatnonzero(np.isfinite(seeds.t))
-        wait = self.times[seeds.span[timed]] - lag / 2 - seeds.t[timed]
-        amplitude[timed] *= np.exp(-wait[:, None] * self.rates)
-        each = np.arange(len(element))
-        place = each % BATCHES * len(self.times) + seeds.span, each
-        weight = seeds.weight * self.capacity[element]
-        shape = BATCHES * len(self.times), len(each)
-        signs = rng.choice([-1.0, 1.0], len(d))
-        sums = [csr_matrix((weight * row, place), shape=shape) @ amplitude for row in (d, signs)]
+        """Return the sums of walks from seeds in these elements, that `found` d and twins."""
+        d, twin = found if self.balance else (found[0], found[0])
+        weight = seeds.volume * seeds.duration * self.capacity[element]
+        unit = np.zeros((len(d), len(self._fading)))
+        unit[:, _MODES], unit[:, _TWINS] = space.sampler(seeds.x, element) @ self.vectors, 1
+        amplitude = unit * d[:, None]
+        amplitude[:, _TWINS] = twin
+        signed = weight * rng.choice([-1.0, 1.0], len(d))
+        sums = self._carry(seeds, amplitude, weight, lag), self._carry(seeds, unit, signed, lag)
         return Sweep(
-            np.reshape(sums, self.nothing().sums.shape),
+            np.array(sums),
             walks=len(d),
             furthest=float(np.abs(d).max()),
             heaviest=float(np.abs(d * weight).max()),
+            mismatch=float(np.abs((d - twin) * weight).max()),
             squares=float(dot(weight, weight)),
         )
 
     def correct(self, sweep: Sweep, lag: float, readout: Array) -> Correction:
         """Return the corrections of outputs, given their (outputs, modes) values on the modes."""
-        batches = sweep.sums * (BATCHES / max(sweep.seeds, 1) / lag) * np.exp(-self.rates * lag / 2)
+        batches = self._at_wanted_times(sweep, lag)
+        mean = batches[0].mean(axis=0)
+        deviation = batches - batches.mean(axis=1, keepdims=True)
+        covariance = np.einsum("cbkm,cbkn->ckmn", deviation, deviation) / (BATCHES * (BATCHES - 1))
+        covariance[0, :, _TWINS, _TWINS] += mean[:, _DOUBT] ** 2
+        mix = np.zeros((len(self.times), len(readout), len(self._fading)))
+        mix[..., _MODES] = readout
+        if self.balance:  # Each output takes away the multiple of the twins that leaves the least.
+            with_twins = covariance[0, :, _TWINS]
+            mix[..., _TWINS] = -(with_twins[:, _MODES] @ readout.T)
+            mix[..., _TWINS] /= with_twins[:, [_TWINS]] + TINY
+        stderr, unit = np.sqrt(np.abs(np.sum(mix @ covariance * mix, axis=-1)))
+        twin_unit = np.abs(mix[..., _TWINS]) * np.sqrt(covariance[1, :, _TWINS, [_TWINS]]).T
+        root = math.sqrt(max(sweep.walks, 1))
+        return Correction(np.einsum("kom,km->ko", mix, mean), stderr, unit / root, twin_unit / root)
+
+    def _at_wanted_times(self, sweep: Sweep, lag: float) -> Array:
+        """Return what each batch says of the amplitudes, in the shape of a sweep's sums."""
+        rates = self._fading
+        batches: Array = (
+            sweep.sums * (BATCHES / max(sweep.seeds, 1) / lag) * np.exp(-rates * lag / 2)
+        )
         for k in range(1, np.count_nonzero(np.isfinite(self.times))):
-            fading = np.exp(-self.rates * (self.times[k] - self.times[k - 1]))
+            fading = np.exp(-rates * (self.times[k] - self.times[k - 1]))
             batches[:, :, k] += fading * batches[:, :, k - 1]
         if np.isinf(self.times[-1]):
-            batches[:, :, -1] /= self.rates
-        mean = batches.mean(axis=1)
-        deviation = batches - mean[:, None]
-        covariance = np.einsum("cbkm,cbkn->ckmn", deviation, deviation) / (BATCHES * (BATCHES - 1))
-        stderr, unit = np.sqrt(np.abs(np.sum(readout @ covariance * readout, axis=-1)))
-        return Correction(mean[0] @ readout.T, stderr, unit / math.sqrt(max(sweep.walks, 1)))
+            batches[:, :, -1] /= rates
+        return batches
 
 
 def _evened(noise: Array, weight: Array) -> Array:

@@ -180,9 +180,17 @@ class ErrorBars:
         assert sweep and correction
         mean = tallies.plain.mean
         seen = np.full(mean.shape, sweep.furthest)
-        hidden = self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool))
-        reach = np.maximum(self._widen(hidden), max(sweep.largest, outline.unseen_link))
-        return np.asarray(np.hypot(correction.stderr, RULE_OF_THREE * reach * correction.leverage))
+        hidden = self._widen(self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool)))
+        reach = np.maximum(hidden, max(sweep.heaviest / sweep.typical_weight, outline.unseen_link))
+        # A heat balance knows of every heater, but samples the times and so may miss a pulse.
+        mismatch = np.maximum(hidden * self._is_timed, sweep.mismatch / sweep.typical_weight)
+        rare = np.hypot(reach * correction.leverage, mismatch * correction.twin_leverage)
+        return np.asarray(np.hypot(correction.stderr, RULE_OF_THREE * rare))
+
+    @property
+    def _is_timed(self) -> bool:
+        source = self.equation.source
+        return self.equation.boundary.is_timed() or bool(source and source.timed)
 
     def _noise_of_walks(
         self, tallies: Tallies, group: Array, controls: Mapping[int, Control], *, guided: bool
@@ -190,6 +198,8 @@ class ErrorBars:
         """Return the noise with the allowances for rare events, and where the spread is known."""
         own, plain = tallies.own.moments, tallies.plain
         known, stderr = plain.spread_known() | self._quiet, own.stderr()
+        if tallies.own.sweep:  # A leg meets little, and the sweep allows for what all walks miss.
+            known |= own.spread_known().reshape(len(known), -1, len(own.n)).all(axis=1)
         rarity = RULE_OF_THREE / np.maximum(own.n, 1)
         seen = np.where(self._quiet, np.inf, plain.furthest())
         controlled = np.isin(group, list(controls)) | guided

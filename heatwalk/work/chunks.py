@@ -36,15 +36,10 @@ _SEED_WORDS = 4
 
 
 class Chunk(NamedTuple):
-    """`counts[i]` walks from the start `rows[i]`, with a stream of random numbers of their own."""
+    """`counts[i]` walks from the start `rows[i]`."""
 
     rows: Array
     counts: Array
-    seed: np.random.SeedSequence
-
-    def bits(self) -> np.random.BitGenerator:
-        """Return the chunk's generator, at its beginning."""
-        return np.random.SFC64(self.seed)
 
 
 def root_seed(rng: RngLike) -> np.random.SeedSequence:
@@ -73,21 +68,28 @@ def most_walks(equation: Equation, times: int) -> int:
 
 
 def split(
-    counts: Array, most: int, seed: np.random.SeedSequence, cost: float = 0
-) -> Iterator[Chunk]:
-    """Yield equal chunks of at most `most` walks that add up to `counts`.
+    parties: Sequence[Array], most: int, seed: np.random.SeedSequence, cost: float = 0
+) -> Iterator[tuple[np.random.SeedSequence, tuple[Chunk, ...]]]:
+    """Cut walks into equal pieces of about `most` or fewer, and yield each with a seed of its own.
 
-    `cost` is that of one walk, in steps in a box, where that is known.
+    Each party is a number of walks for each start, and has one chunk, perhaps empty, in each
+    piece. `cost` is that of one walk, in steps in a box, where that is known.
     """
-    index = np.flatnonzero(counts)
-    ends = np.cumsum(counts[index])
-    total = int(ends[-1]) if len(ends) else 0
+    total = sum(int(counts.sum()) for counts in parties)
     worth_two = total >= 2 * _WORTH_A_THREAD or (total >= _LEAST_FOR_TWO and total * cost > _COSTLY)
     pieces = max(math.ceil(total / most), 2 if worth_two else 0)
     if pieces > 1:  # An even number keeps two threads busy to the end.
         pieces += pieces % 2
+    for chunks in zip(*(_cut(counts, pieces) for counts in parties), strict=True):
+        yield seed.spawn(1)[0], chunks
+
+
+def _cut(counts: Array, pieces: int) -> Iterator[Chunk]:
+    index = np.flatnonzero(counts)
+    ends = np.cumsum(counts[index])
+    total = int(counts.sum())
     for piece in range(pieces):
         first, last = total * piece // pieces, total * (piece + 1) // pieces
         rows = slice(np.searchsorted(ends, first, "right"), np.searchsorted(ends, last) + 1)
-        share = np.diff(np.minimum(ends[rows], last), prepend=first)
-        yield Chunk(index[rows], share, seed.spawn(1)[0])
+        counts = np.diff(np.minimum(ends[rows], last), prepend=first)
+        yield Chunk(index[rows][counts > 0], counts[counts > 0])

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from heatwalk.geometry.contract import Closest, Crossing, Distance, Geometry, nowhere
+from heatwalk.geometry.contract import Closest, Crossing, Distance, Geometry, Sizes, nowhere
 from heatwalk.geometry.folds import smooth_group
 from heatwalk.geometry.grid import FarField
 from heatwalk.geometry.surfaces import Surfaces
@@ -118,6 +118,12 @@ class Skin(Geometry):
         thinnest = float(np.min(self.box[1] - self.box[0]))
         girth = _EDGES_PER_DETAIL * np.quantile(edges, _SHORT_EDGES)
         return float(np.clip(girth, _LEAST_DETAIL * thinnest, thinnest))
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        areas = norm(area_vectors(self.vertices, self.triangles)) / 2
+        # Each triangle is the base of a pyramid whose tip is the centre.
+        return Sizes(float(np.sum(areas * self._planes[:, 3]) / 3), float(areas.sum()))
 
     @property
     def cost(self) -> float:
