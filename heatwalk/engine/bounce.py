@@ -31,10 +31,10 @@ class Bouncer:
         equation: Equation,
         rng: np.random.Generator,
         clock: Clock,
-        *,
-        whole: bool,
         guide: Guide | None = None,
         refractor: Refractor | None = None,
+        *,
+        whole: bool,
         keeps_zone: bool = False,
     ) -> None:
         self.whole, self.rng, self.clock, self.guide = whole, rng, clock, guide
@@ -150,8 +150,8 @@ class Bouncer:
         hits.total += gain + lost * level
         hits.weight -= lost
         if hits.layout.twinned:
-            hits.supplied += 2 * np.ravel(resistance * flux + biot * ambient)
-            hits.exposure += biot + biot
+            assert self.guide
+            hits.twin += 2 * np.ravel(resistance * flux + biot * (ambient - self.guide.level(hits)))
         elif self.plays_roulette:
             roulette(hits, self.rng, self.guide, ambient)
 

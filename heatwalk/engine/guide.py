@@ -76,6 +76,11 @@ class Guide:
         element = np.maximum(self.field.space.near_element(walkers.x, zone), 0)
         return self.field.at(_time_left(walkers), walkers.x.T, element)
 
+    def level(self, walkers: Walkers) -> Array:
+        """Return the sketch's coarse values where the walkers are."""
+        element = self.field.space.near_element(walkers.x, walkers.zone)
+        return self.field.coarse(_time_left(walkers), element)
+
     def read(self, walkers: Walkers) -> tuple[Array, int]:
         """Return what walkers find at their deadlines, and how many the sketch cannot see."""
         values = np.empty(walkers.size)
@@ -91,6 +96,8 @@ class Guide:
 
 def _take_away(walkers: Walkers, change: Array) -> None:
     walkers.control -= change * walkers.weight if walkers.weighted else change
+    if walkers.layout.twinned:
+        walkers.twin -= change
 
 
 def _time_left(walkers: Walkers) -> Array:

@@ -43,8 +43,8 @@ class Motion:
         elif plan.wall_step:
             self.reach = Reach(scene, plan.wall_step, self.longest)
         if self.reach:
-            bouncer = partial(Bouncer, equation, self.rng, self.time_left, refractor=refractor)
-            self.bouncer = bouncer(whole=True, guide=self.guide)
+            bouncer = partial(Bouncer, equation, self.rng, self.time_left, self.guide, refractor)
+            self.bouncer = bouncer(whole=True)
             self.part_bouncer = bouncer(whole=False)
             self.scout_bouncer = bouncer(whole=False, keeps_zone=True)
         self.layout = Layout(

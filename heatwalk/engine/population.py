@@ -47,15 +47,14 @@ class Walkers:
     control, handover : ndarray, shape (n,)
         Only if walkers are guided: what the guide adds to the walk's value, and the time that will
         be left at the deadline. Unless that is zero, the walk then reads the sketch.
-    supplied, exposure : ndarray, shape (n,)
-        Only for a heat balance: what the walker would have gathered had it kept all its weight, and
-        the sum of the shares that it would have lost.
+    twin : ndarray, shape (n,)
+        Only for a heat balance: what the walker's twin, which keeps all its weight, has gathered
+        and been given by the guide.
     weight, total : ndarray, shapes (n,) and (totals, n)
         What is left of the walker, and what it has gathered. Only where the problem needs them.
     """
 
     _BASIC_ROWS, _BOUNCING_ROWS, _GUIDED_ROWS = 5, 6, 2  # beside `x` and `flight`
-    _TWIN_ROWS = 2
 
     def __init__(self, state: Array, layout: Layout) -> None:
         self.state, self.layout, self.size = state, layout, state.shape[1]
@@ -80,8 +79,8 @@ class Walkers:
             self.control, self.handover = state[row], state[row + 1]
             row += self._GUIDED_ROWS
         if layout.twinned:
-            self.supplied, self.exposure = state[row], state[row + 1]
-            row += self._TWIN_ROWS
+            self.twin = state[row]
+            row += 1
         if self.weighted:
             self.weight = state[row]
         self.total = state[row + 1 :]
@@ -93,7 +92,7 @@ class Walkers:
         rows += layout.dim + cls._BOUNCING_ROWS if layout.bouncing else 0
         rows += layout.zoned
         rows += cls._GUIDED_ROWS if layout.guided else 0
-        rows += cls._TWIN_ROWS if layout.twinned else 0
+        rows += layout.twinned
         rows += 1 + layout.totals if layout.totals else 0
         walkers = cls(np.zeros((rows, size)), layout)
         if walkers.weighted:
@@ -149,7 +148,7 @@ class Walkers:
         """Add (n,) or (totals, n) degrees from a source, at the (n,) weights."""
         self.total += degrees * weight
         if self.layout.twinned:
-            self.supplied += np.ravel(degrees)
+            self.twin += np.ravel(degrees)
 
     def halt(self, which: Array) -> None:
         """Stop some walkers where they are, to read data there."""

@@ -32,6 +32,7 @@ _SHARE = 0.25  # of the lengths, for a gauge that takes differences of the sketc
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
 # A heat balance measures areas to this share of the tolerance, within limits. That error counts.
 _OF_TOLERANCE, _USUAL_PRECISION, _PRECISIONS = 0.2, 1e-3, (1e-4, 4e-3)
+_WEAK_FILM = 2.0  # h·√(κ·lag)/k. By a stronger one, twins would far outlive their walks.
 
 
 class Guidance:
@@ -99,9 +100,7 @@ class Guidance:
             return math.inf
         if given is None and not self.request.equation.bounces:
             return math.inf  # Between fixed walls even the longest walks take few steps.
-        spread = _CELLS_PER_LAG * self.sketch.space.grid.spacing
-        lag = spread**2 / (2 * self.sketch.diffusivity)
-        lag = given or max(lag, _STEPS_PER_LAG * self._step_time(wall_step))
+        lag = given or max(self._least_lag, _STEPS_PER_LAG * self._step_time(wall_step))
         if not (given or self.relay_pays(lag, wall_step)):
             return math.inf
         times, rates = self.request.times, self.relay.rates
@@ -112,6 +111,11 @@ class Guidance:
         lag = max(lag, _FADED / max(rates[-1], TINY))
         lag = _SAME_LAG ** math.ceil(math.log(lag, _SAME_LAG))
         return lag if self.relay_pays(lag, wall_step) else math.inf
+
+    @property
+    def _least_lag(self) -> float:
+        spread = _CELLS_PER_LAG * self.sketch.space.grid.spacing
+        return float(spread**2 / (2 * self.sketch.diffusivity))
 
     def relay_pays(self, lag: float, wall_step: float) -> bool:
         """Tell whether whole walks would be long, and last much longer than this lag."""
@@ -141,13 +145,13 @@ class Guidance:
         return Relay(field, capacity, modes, self.request.times, self._balance())
 
     def _balance(self) -> Balance | None:
-        request, stiffness = self.request, self.sketch.system.stiffness
-        if not can_balance(request.equation):
+        request, lag = self.request, self.request.stepper.lag or self._least_lag
+        is_weak = self.sketch.system.strongest_film * math.sqrt(lag) < _WEAK_FILM
+        if not (is_weak and can_balance(request.equation)):
             return None
         wanted = _OF_TOLERANCE * self._tolerance or _USUAL_PRECISION
         precision = 2.0 ** math.floor(math.log2(np.clip(wanted, *_PRECISIONS)))
-        cooling = stiffness @ np.ones(stiffness.shape[0])  # Conduction leaves a constant alone.
-        return Balance(request.equation, request.search, self.sketch.field, cooling, precision)
+        return Balance(request.equation, request.search, self.sketch.field, precision)
 
     def correct(self, sweep: Sweep, lag: float) -> Correction:
         """Return what a sweep adds to the legs, in the shape of a tally."""

@@ -35,7 +35,7 @@ class Task(NamedTuple):
 class Scatter(NamedTuple):
     """A chunk of a relay's sweep."""
 
-    seeds: int
+    seeds: Array  # how many in each span of time
     shell: float
     pace: Pace
 
@@ -185,8 +185,7 @@ class Sweepers(Party):
             ends, _, place = outcome.landings
             walks, x = outcome.origin[place], ends.x.T
             at_end = self.field.at(ends.handover, x, self.field.space.locate(x, ends.zone).element)
-            wall = self.relay.balance.wall_temperature(self.seeds.t[walks], self.lag)
-            self.twins[walks] = at_end + ends.control + ends.supplied - ends.exposure * wall
+            self.twins[walks] = at_end + ends.twin
 
     def sums(self) -> Sweep:
         """Return the sums of all walks."""

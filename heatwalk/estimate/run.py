@@ -20,6 +20,7 @@ from heatwalk.estimate.jobs import Job, tally
 from heatwalk.estimate.offsets import Offset, offset_of
 from heatwalk.estimate.parties import Scatter, Sums, Task, party_of
 from heatwalk.estimate.request import Request
+from heatwalk.estimate.sweeps import SweepSize
 from heatwalk.estimate.target import Target
 from heatwalk.sketch.relay import Sweep
 from heatwalk.stats import bias, controls
@@ -36,6 +37,7 @@ _ROUNDS_POWER = 1.5
 # Speed only. Over a long step a guide foretells too little, so steps are held to a share of the
 # size, or to some cells. Where n is given, quick walks matter more than quiet ones.
 _LONGEST, _LONGEST_IF_GIVEN, _LONGEST_CELLS = 1 / 32, 1 / 8, 2.0
+_NOISY = 1.4  # times the tolerance: the walks must at least be doubled.
 _FEW_STEPS = 1000  # Shorter walks are not worth scouting.
 
 # These govern bias, which is then measured. Steps and shells follow the error bar, so a guided
@@ -47,11 +49,6 @@ _FINER_SHELL = 8  # A guide may do far better than was aimed at, and this costs 
 _TOLERABLE = 0.6  # of the noise that the tolerance allows, or else that plain walks would have
 _SWEEP_AGE = 0.25  # A sweep has no probe to resolve, so it steps as if this share of a lag older.
 _YOUTH = 400  # Speed only: about the steps that a leg takes until it is as old as that.
-
-# These govern only noise: the seeds of a sweep for each leg from each start, their limits for each
-# leg from one start, and the fewest that fill its batches.
-_SEEDS_PER_LEG, _LEAST_RATIO, _MOST_RATIO, _LEAST_SEEDS = 4, 16, 256, 1024
-_MINOR, _MOST_THINNING = 0.3, 1 / 8  # of the legs' variance; and of the sweep, after one round
 
 
 class Setup(NamedTuple):
@@ -74,7 +71,7 @@ class Method(NamedTuple):
 
 
 class Order(NamedTuple):
-    """Walks that are wanted for a tally: so many from each start, or so many seeds of a sweep."""
+    """Walks that are wanted for a tally: so many from each start, or of a sweep in each span."""
 
     into: Tally
     counts: Array
@@ -110,7 +107,7 @@ class Run:
             self.equation, request.search, request.starts, request.time_of_each(), request.weighing
         )
         self.tallies = Tallies(request.columns, request.gauge.width, request.size)
-        self._thinning = 1.0
+        self.sweep_size = SweepSize(request, self.target) if self.relayed else None
         self.life: Lifetime | None = None
 
     @property
@@ -126,6 +123,10 @@ class Run:
     def excess(self, errors: Errors) -> Array:
         """Return each entry's half-width over what the tolerance allows."""
         return self.target.excess(errors, self.walked, self.error_bars.exact)
+
+    def is_noisy(self, errors: Errors) -> bool:
+        """Tell whether the noise alone calls for many more walks, whatever the biases are."""
+        return bool((self.excess(errors.without_biases()) > _NOISY).any())
 
     def worth(self, goal: Any) -> Any:
         """Return how many plain walks would reach the error bar that `goal` of ours aim at."""
@@ -212,7 +213,8 @@ class Run:
         typical = typical._replace(length=np.array([self.request.inner_length]))
         shell = typical.shell(self.request.stepper, self.equation, self.worth(goal.max()))[0]
         pace = pace._replace(head_start=_SWEEP_AGE * self.method.lag)
-        return Scatter(int(chunk.counts[0]), shell, pace)
+        seeds = np.bincount(chunk.rows, chunk.counts, len(self.request.times))
+        return Scatter(seeds.astype(np.int64), shell, pace)
 
     def jobs(self, orders: Sequence[Order], goal: Array) -> Iterator[Job]:
         """Cut walks into jobs, with a bias fit for `goal` walks. Each order has a task in each."""
@@ -242,30 +244,33 @@ class Run:
         shorter = tallies.shorter, Pace(lag=bias.SHORTER_LAG * lag)
         has_bias = bool(plan.wall_step or self.request.gauge.order)
         rivals = [longer] * has_bias + [shorter] * self.relayed
-        orders = self._orders([own], total) + self._orders(rivals, bias.SHARE_OF_WALKS * total)
+        cost = self.cost(counts.sum(), goal.max())
+        if self.sweep_size:
+            self.sweep_size.grow(total)
+        orders = self._orders([own], total, 1) + self._orders(rivals, total, bias.SHARE_OF_WALKS)
         self._add(plan, orders, goal)
         if self.gauge:
             tallies.offset_error = self._offset(self._share(goal)).error
         if plan.wall_step:
             tallies.wall_step = plan.wall_step.at_age(lag)
-        if self.target.tolerant and rivals:
+        if self.target.tolerant and rivals and not self.is_noisy(errors := self.errors()):
             # A difference that may be chance is cheaper to clear up than to walk down.
-            errors = self.errors()
             unclear = [longer] * errors.bias.is_unclear(errors.noise)
             unclear += [shorter] * (self.relayed and errors.leftover.is_unclear(errors.noise))
-            self._add(plan, self._orders(unclear, bias.SHARE_IF_UNCLEAR * total), goal)
-        self.timer.record(self.cost(counts.sum(), goal.max()), time.monotonic() - began)
-        if self.relayed and self.target.tolerant:
-            self._thin_the_sweep()
+            self._add(plan, self._orders(unclear, total, bias.SHARE_IF_UNCLEAR), goal)
+        self.timer.record(cost, time.monotonic() - began)
 
-    def _orders(self, tallies: Sequence[tuple[Tally, Pace]], total: Array) -> list[Order]:
-        """Return the walks that bring some tallies up to a total for each start."""
-        orders, total = [], np.ceil(total).astype(np.int64)
+    def _orders(
+        self, tallies: Sequence[tuple[Tally, Pace]], total: Array, share: float
+    ) -> list[Order]:
+        """Return the walks that bring some tallies up to a share of a total for each start."""
+        orders, total = [], np.ceil(share * total).astype(np.int64)
         for into, pace in tallies:
             orders.append(Order(into, np.maximum(total - into.moments.n, 0), pace))
-            if self.relayed:
-                seeds = self._seeds(total.max()) - (into.sweep.seeds if into.sweep else 0)
-                orders.append(Order(into, np.array([max(seeds, 0)]), pace, sweeps=True))
+            if self.guidance and self.sweep_size:
+                seeds = self.guidance.relay.past.share_out(pace.lag, share * self.sweep_size.done)
+                seeds = np.maximum(seeds - (into.sweep.seeds if into.sweep else 0), 0)
+                orders.append(Order(into, seeds, pace, sweeps=True))
         return orders
 
     def _offset(self, share: float) -> Offset:
@@ -301,23 +306,6 @@ class Run:
             self.tallies.plain.merge(rows, plain)
             self.progress.advance(int(corrected.n.sum()))
 
-    def _seeds(self, legs: float) -> int:
-        """Return the size of the sweep that goes with so many legs from each start."""
-        if not self.relayed:
-            return 0
-        ratio = min(self.request.size, _MOST_RATIO)
-        if self.target.tolerant or self.target.default:
-            ratio = min(max(_SEEDS_PER_LEG * ratio, _LEAST_RATIO), _MOST_RATIO)
-        return max(int(self._thinning * ratio * legs), _LEAST_SEEDS)
-
-    def _thin_the_sweep(self) -> None:
-        """Let the sweep grow more slowly than the legs, if they carry nearly all of the noise."""
-        own, errors = self.tallies.own, self.errors()
-        by_legs = np.sum(own.moments.stderr() ** 2)
-        by_rest = np.sum(errors.noise**2) - by_legs
-        if 0 < by_legs < math.inf:
-            self._thinning *= float(np.clip(by_rest / by_legs / _MINOR, _MOST_THINNING, 1))
-
     def walk_cost(self, rounds: float) -> float:
         """Return the rough cost of a walk, in units of one step in a three-dimensional box."""
         terms = max((len(control.coefficients) for control in self.controls.values()), default=0)
@@ -337,7 +325,8 @@ class Run:
     def cost(self, walks: float, goal: float) -> float:
         """Return the cost of a round of so many walks in all, with a bias fit for `goal` each."""
         life = self.lifetime(goal)
-        walks += self._seeds(walks / self.request.size)
+        if self.sweep_size:
+            walks += self.sweep_size.to_go_with(walks / self.request.size)
         return walks * self.walk_cost(life.mean) + forecast.tail_cost(self.scene, life, walks)
 
     def effort(self, *, plain: bool = False) -> float:

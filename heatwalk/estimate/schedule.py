@@ -162,6 +162,8 @@ def _needed(run: Run, target: Target) -> Array:
     """Return how many walks each start seems to need in all."""
     done = run.walked
     errors = run.errors()
+    if run.is_noisy(errors):  # The next round will tell whether a bias is more than chance.
+        errors = errors.without_biases()
     excess, known = run.excess(errors), errors.known
     # Aiming a little high spares a round. Without a spread there is nothing to aim by.
     # No number of walks lowers the floor. Where that alone is too high, the rest is brought to it.
@@ -177,8 +179,10 @@ def _needed(run: Run, target: Target) -> Array:
     # With f times the walks, the square falls to (square − rare)/f + rare/f².
     aimed = _AIM_HIGH * ((square - rare) / 2 + np.sqrt((square - rare) ** 2 / 4 + rare))
     factor = np.where(known & np.isfinite(excess), aimed, _BLIND_GROWTH)
+    if run.sweep_size:
+        factor = run.sweep_size.share_with_legs(factor * (excess > 1), errors.of_legs, done)
     cap = target.n or np.where(known, _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE)
-    needed = np.where(excess > 1, np.minimum(np.ceil(done * factor), cap), 0)
+    needed = np.minimum(np.maximum(np.ceil(done * factor), done + 1), cap) * (excess > 1)
     goal: Array = np.maximum(needed.max(axis=0).astype(np.int64), done)
     return goal
 

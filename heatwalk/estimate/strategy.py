@@ -85,20 +85,20 @@ class Strategy:
         elif self.bounces:
             self._begin(Method())
 
-    def _guided(self, level: int) -> Method | None:
-        """Return the method of a new sketch, unless the shape is too thin for one."""
+    def _guided(self, level: int, cut: float = 1.0) -> Method | None:
+        """Return the method of a new sketch and a step `cut` shorter; None for too thin a shape."""
         self.may_guide = False
         try:
             guidance = Guidance(self.setup.request, level, self.setup.target.allowed)
         except TooThin:
-            return self._guided(level + 1) if level < _FINEST_LEVEL else None
-        whole = Run(self.setup, Method(self.run.method.stride, guidance))
+            return self._guided(level + 1, cut) if level < _FINEST_LEVEL else None
+        whole = Run(self.setup, Method(self.run.method.stride / cut, guidance))
         step = whole.wall_step(scouting_goal(whole))
         lag = guidance.first_lag(step)
         # A sketch that has fallen into pieces carries no heat between them, so it cannot relay.
         is_broken = guidance.outline.unseen_link > 0 and guidance.most_steps(step) > _VERY_LONG
         if math.isinf(lag) and is_broken and level < _FINEST_LEVEL:
-            return self._guided(level + 1)
+            return self._guided(level + 1, cut)
         return whole.method._replace(lag=lag)
 
     def _begin(self, method: Method) -> None:
@@ -128,21 +128,31 @@ class Strategy:
             cut = errors.bias.cut if matters(errors.bias, run) else 1.0
             if cut > 1 and self.cuts and _can_afford(run, cut**2):
                 self.cuts -= 1
-                return run.method._replace(stride=run.method.stride / cut)
+                shorter = run.method._replace(stride=run.method.stride / cut)
+                return self._finer(cut) or shorter
         if last:
             return None
         if run.guidance:
             if not (run.relayed or self._guide_pays()):
                 return Method(run.method.stride)
-            is_long = remaining_cost(run) > _WORTH_A_FINER_SKETCH * sketch_cost(run.equation)
-            if is_long and run.guidance.level < _FINEST_LEVEL:
-                self.rival_effort = None
-                return self._guided(run.guidance.level + 1)
-            return None
+            return self._finer(1.0)
         if self.may_guide and remaining_cost(run) > _WORTH_A_SKETCH * sketch_cost(run.equation):
             self.rival_effort = run.effort()
             return self._guided(0)
         return None
+
+    def _finer(self, cut: float) -> Method | None:
+        """Return the method of a finer sketch if one pays, for a step that is to be `cut`."""
+        run = self.run
+        if run.guidance is None or run.guidance.level >= _FINEST_LEVEL:
+            return None
+        cost = remaining_cost(run)
+        if cut > 1:
+            cost = (cost + run.cost(run.walked.sum(), run.walked.max())) * cut**2
+        if cost <= _WORTH_A_FINER_SKETCH * sketch_cost(run.equation):
+            return None
+        self.rival_effort = None
+        return self._guided(run.guidance.level + 1, cut)
 
     def _guide_pays(self) -> bool:
         if self.run.gauge and self.rival_effort is None:  # Its plain values are not weighed.

@@ -1,14 +1,15 @@
 """A heat balance, as a control variate for the sweep of a relay.
 
 A weakly cooled part magnifies the mean of d over the body by the inverse of its Biot number, and so
-its noise too. But each walk has a *twin*, which takes the same path and never loses weight: where
-it hits a cooled wall, it is charged for the heat that the wall would lose at some one temperature.
-A uniform crowd of twins stays uniform. So their mean follows from areas and volumes alone, while
-their noise is nearly that of d.
+its noise too. But each walk has a *twin*, which takes the same path and never loses weight: at a
+cooled wall it is charged for the heat that the sketch would lose there. A uniform crowd of twins
+stays uniform. So their mean follows from integrals over the wall and the body, while their noise is
+nearly that of d.
 """
 
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +18,45 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.zones import ByZone
 from heatwalk.probing.extremes import Search
-from heatwalk.probing.measure import REPLICAS, Size, area, in_body, standard_error, volume
+from heatwalk.probing.measure import (
+    REPLICAS,
+    Quadrature,
+    Size,
+    area,
+    in_body,
+    on_faces,
+    standard_error,
+    volume,
+)
 from heatwalk.sketch.field import Field
-from heatwalk.support.arrays import TINY, Array
+from heatwalk.support.arrays import Array
 
 # These govern only noise, which is counted.
-_BODY_LINES = 3000  # for the mean of the sketch over a zone
-_INSTANTS = 16  # within a lag, at which data that changes with time is read
+_FIRST_WALL_LINES, _MORE_LINES, _MOST_WALL_LINES = 8000, 4, 512_000
+_BODY_LINES = 2  # over the precision
+_INSTANTS = 16  # within a lag, at which what changes with time is read
 
 
 class _Inlet(NamedTuple):
-    """A face or a zone, each unit of which takes in `flux + h * (ambient - u)`."""
+    """A face or a zone, each unit of which takes in `flux + h * (ambient - sketch)`."""
 
     size: Size
     flux: Data | None
     h: float = 0.0
     ambient: Data | None = None
+    sketch: Array | None = None  # its means, of shape (knots, replicas)
+
+
+class _Store(NamedTuple):
+    """A zone that holds heat."""
+
+    size: Size
+    capacity: float
+    sketch: Array  # its means, of shape (knots, replicas)
 
 
 def can_balance(equation: Equation) -> bool:
-    """Tell whether twins stay uniform, and all that they gather is even over a face or a zone."""
+    """Tell whether twins stay uniform, and the data is even over each face and each zone."""
     boundary = equation.boundary
     if boundary.stops or equation.decay or equation.source_varies or boundary.is_timed("h"):
         return False
@@ -44,71 +64,100 @@ def can_balance(equation: Equation) -> bool:
 
 
 class Balance:
-    """Knows what the twins find in all. Sizes are measured to a relative `precision`.
+    """Knows what the twins find in all, to about a relative `precision`."""
 
-    `cooling` tells by how much each of the field's unknowns counts in the loss of heat.
-    """
-
-    def __init__(
-        self, equation: Equation, search: Search, field: Field, cooling: Array, precision: float
-    ) -> None:
-        geometry, zones, self.field = equation.geometry, equation.zones, field
-        self.inlets = [
-            _Inlet(
-                area(geometry, faces, search.marks_if_needed(faces), precision),
-                flux,
-                (h and h.constant) or 0.0,
-                ambient,
-            )
-            for (_, flux, h, ambient), faces in equation.boundary.with_faces()
-            if flux or h
-        ]
-        self._at_wall = field.values @ cooling / (cooling.sum() + TINY)
-        # For each zone that stores heat: its size, and its heat at each knot by each replica.
-        self._stores: list[tuple[Size, Array]] = []
+    def __init__(self, equation: Equation, search: Search, field: Field, precision: float) -> None:
+        self.field = field
+        self._inlets = list(_faces(equation, search, field, precision))
+        self._stores: list[_Store] = []
+        zones, source = equation.zones, equation.source
         for zone in zones.present if zones else [0]:
-            piece = zones.piece(zone) if zones else geometry
-            source = equation.source
-            if source := source.parts[zone] if isinstance(source, ByZone) else source:
-                self.inlets.append(_Inlet(volume(piece, precision), source))
+            piece = zones.piece(zone) if zones else equation.geometry
+            if heating := source.parts[zone] if isinstance(source, ByZone) else source:
+                self._inlets.append(_Inlet(volume(piece, precision), heating))
             if np.isfinite(field.knots).any():
-                size, means = volume(piece, precision), self._means(piece, zone)
-                self._stores.append((size, size.value * equation.media.capacity[zone] * means))
-
-    def _means(self, piece: Geometry, zone: int) -> Array:
-        """Return the field's means over a zone, of shape (knots, replicas)."""
-        from scipy.sparse import csr_matrix
-
-        found = piece.remember("few points in body", partial(in_body, piece, _BODY_LINES))
-        space, each = self.field.space, np.arange(len(found.weight))
-        share = REPLICAS * found.weight / found.by_replica()[found.replica]
-        mean = csr_matrix((share, (found.replica, each)), shape=(REPLICAS, len(each)))
-        mean = mean @ space.sampler(found.point, space.locate(found.point, zone).element)
-        return np.asarray((mean @ self.field.values.T).T)
-
-    def wall_temperature(self, t: Array, lag: float) -> Array:
-        """Return the temperatures at which twins that begin at these times are charged."""
-        return self.field.between_knots(self._at_wall, t - np.minimum(t, lag) / 2)
+                means = _over_body(field, piece, zone, round(_BODY_LINES / precision))
+                capacity = equation.media.capacity[zone]
+                self._stores.append(_Store(volume(piece, precision), capacity, means))
 
     def expected(self, t: Array, lag: float, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the integral of ρc × twin over the body for starts at some times, and its error.
 
         Data is read at random instants, so that the mean is right however brief a pulse is.
         """
-        lasts, wall = np.minimum(t, lag), self.wall_temperature(t, lag)
-        shares = (np.arange(_INSTANTS)[:, None] + rng.random((_INSTANTS, len(t)))) / _INSTANTS
-        instants = t - lasts * shares
-        nowhere = np.zeros((len(t), self.field.space.grid.dim), order="F")
         heat, variance = np.zeros((2, len(t)))
-        for size, flux, h, ambient in self.inlets:
-            inflow = flux(instants, nowhere).mean(axis=0) if flux else 0.0
-            if ambient:
-                inflow = inflow + h * (ambient(instants, nowhere).mean(axis=0) - wall)
-            heat += size.value * lasts * inflow
-            variance += (size.error * size.value * lasts * inflow) ** 2
-        for size, stored in self._stores:
-            early, late = (self.field.between_knots(stored, when) for when in (t - lasts, t))
-            released = (early - late).mean(axis=1)
-            heat += released
-            variance += standard_error(early - late) ** 2 + (size.error * released) ** 2
+        for size, by_replica in self._terms(t, np.minimum(t, lag), rng):
+            term = size.value * by_replica.mean(axis=1)
+            heat += term
+            variance += (size.value * standard_error(by_replica)) ** 2 + (size.error * term) ** 2
         return heat, np.sqrt(variance)
+
+    def _terms(
+        self, t: Array, lasts: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Size, Array]]:
+        """Yield each face and zone with the heat from one unit of it, of shape (n, replicas)."""
+        count = _INSTANTS if np.isfinite(t).any() else 1
+        instants = t - lasts * (np.arange(count)[:, None] + rng.random((count, len(t)))) / count
+        nowhere = np.zeros((len(t), self.field.space.grid.dim), order="F")
+        for size, flux, h, ambient, sketch in self._inlets:
+            inflow = np.zeros((len(t), REPLICAS))
+            if flux:
+                inflow += flux(instants, nowhere).mean(axis=0)[:, None]
+            if ambient and sketch is not None:
+                wall = sum(self.field.between_knots(sketch, when) for when in instants) / count
+                inflow += h * (ambient(instants, nowhere).mean(axis=0)[:, None] - wall)
+            yield size, lasts[:, None] * inflow
+        for size, capacity, sketch in self._stores:
+            early, late = (self.field.between_knots(sketch, when) for when in (t - lasts, t))
+            yield size, capacity * (early - late)
+
+
+def _faces(equation: Equation, search: Search, field: Field, precision: float) -> Iterator[_Inlet]:
+    geometry = equation.geometry
+    for (_, flux, h, ambient), faces in equation.boundary.with_faces():
+        if not (flux or h):
+            continue
+        marks = search.marks_if_needed(faces)
+        inlet = _Inlet(area(geometry, faces, marks, precision), flux)
+        if h and inlet.size.value:
+            assert ambient
+            sample = partial(on_faces, geometry, faces, marks=marks)
+            means = _over_wall(equation, field, sample, ambient, precision)
+            inlet = _Inlet(inlet.size, flux, h.constant or 0.0, ambient, means)
+        yield inlet
+
+
+def _over_wall(
+    equation: Equation,
+    field: Field,
+    sample: Callable[[int], Quadrature],
+    ambient: Data,
+    precision: float,
+) -> Array:
+    """Return the sketch's means over a face, from so many lines that its loss of heat is precise."""
+    air = ambient.lenient(field.knots, np.zeros((len(field.knots), equation.dim)))
+    lines = _FIRST_WALL_LINES
+    while True:
+        found = sample(lines)
+        zone = equation.zone_at(found.point - equation.geometry.tolerance * found.normal)
+        element = field.space.near_element(found.point.T, zone)
+        means = (_averager(found, element, len(field.space.volume)) @ field.by_element.T).T
+        drop = np.nanmax(np.abs(means.mean(axis=1) - air), initial=0)
+        if standard_error(means).max() <= precision * drop or lines >= _MOST_WALL_LINES:
+            return np.asarray(means)
+        lines *= _MORE_LINES
+
+
+def _over_body(field: Field, piece: Geometry, zone: int, lines: int) -> Array:
+    found, space = in_body(piece, lines), field.space
+    sampler = space.sampler(found.point, space.locate(found.point, zone).element)
+    averager = _averager(found, np.arange(len(found.weight)), len(found.weight))
+    return np.asarray((averager @ sampler @ field.values.T).T)
+
+
+def _averager(found: Quadrature, entry: Array, size: int) -> Any:
+    """Return the sparse (replicas, size) matrix of means, where each point reads one `entry`."""
+    from scipy.sparse import csr_matrix
+
+    share = REPLICAS * found.weight / found.by_replica()[found.replica]
+    return csr_matrix((share, (found.replica, entry % size)), shape=(REPLICAS, size))

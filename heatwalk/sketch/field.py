@@ -58,6 +58,20 @@ class Field:
         """Return the values of the unknowns at one time."""
         return np.asarray(self.between_knots(self.values, np.array([t]))[0])
 
+    @cached_property
+    def by_element(self) -> Array:
+        """The values at the elements' centres, of shape (knots, elements)."""
+        sampler = self.space.sampler(self.space.center.T, np.arange(len(self.space.volume)))
+        return np.ascontiguousarray((sampler @ self.values.T).T)
+
+    def coarse(self, t: Array, element: Array) -> Array:
+        """Return at speed the (n,) values of `by_element`; for −1, those of the last element."""
+        if len(self.knots) == 1:
+            return np.asarray(self.by_element[0].take(element))
+        before, share = self._between(t)
+        early, late = self.by_element[before, element], self.by_element[before + 1, element]
+        return np.asarray(early + share * (late - early))
+
     def squared_gradients(self) -> Array:
         """Return |∇u|² in each element at each knot, of shape (elements, knots)."""
         return np.asarray(np.sum(gradients(self.space, self.values.T) ** 2, axis=0))

@@ -20,18 +20,16 @@ from heatwalk.sketch.balance import Balance
 from heatwalk.sketch.field import Field
 from heatwalk.sketch.grid import Backdrop
 from heatwalk.sketch.modes import Modes
+from heatwalk.sketch.past import Past, evened
 from heatwalk.sketch.space import Space
 from heatwalk.support.arrays import TINY, Array, dot
 
 BATCHES = 64  # The sweep's error is the spread of so many batches.
-# These govern only noise. Cells in which the sketch sees nothing get the first share of the
-# starts, as they may hold a thin part of the shape. The steady state gets the second.
-_EMPTY_SHARE, _STEADY_SHARE = 0.05, 1 / 3
-_EVEN_SHARE = 0.3  # of the starts are spread evenly, and the rest go where the noise is.
-_FAIR_SHARE = 0.4  # of them are shared equally among the zones.
+# These govern only noise. Cells in which the sketch sees nothing get this share of the
+# starts, as they may hold a thin part of the shape.
+_EMPTY_SHARE = 0.05
+_FAIR_SHARE = 0.4  # of the starts are shared equally among the zones.
 _BLUR = 2.0  # The noise is spread out for this long, over the rate of the last mode.
-_PERIODS, _MEMORY = 17, 8.0  # for each wanted time, over so many lives of the slowest mode
-_LEFT_BY_TWINS = 0.15  # of the noise in the slowest mode, about
 
 # After the modes, a sweep has two more sums: of the twins less what they should find, and of the
 # error of that. Both fade as the slowest mode does.
@@ -60,7 +58,7 @@ class Sweep(NamedTuple):
     # (2, batches, times, modes + 2): of d, and of random signs in its place, which tell how much
     # one unit of d weighs in an estimate
     sums: Array
-    seeds: int = 0
+    seeds: Array  # (times,): how many were drawn in each span
     walks: int = 0
     furthest: float = 0.0  # the largest |d|
     heaviest: float = 0.0  # the largest |d| times the weight of its seed
@@ -108,11 +106,10 @@ class Relay:
         space = field.space
         # The noise of d is about proportional to the gradient that its walk meets.
         energy = (capacity * space.volume)[:, None] * field.squared_gradients()
-        finite = np.isfinite(field.knots)
-        self.knots, self.energy = field.knots[finite], energy.sum(axis=0)[finite]
+        self.past = Past(times, self.rates, field.knots, energy.sum(axis=0), bool(balance))
         by_element = np.sum(energy / (energy.sum(axis=0) + TINY), axis=1)
         noise = self._spread_out(space, by_element)
-        density = capacity * _evened(noise, capacity * space.volume)
+        density = capacity * evened(noise, capacity * space.volume)
         # A probe in a poor conductor draws on its own zone, however little heat that holds.
         by_zone = np.bincount(space.zone, density * space.volume)
         fair = by_zone.sum() / np.count_nonzero(by_zone) / by_zone[space.zone]
@@ -139,60 +136,20 @@ class Relay:
 
     def nothing(self) -> Sweep:
         """Return the sums of no walks."""
-        return Sweep(np.zeros((2, BATCHES, len(self.times), len(self._fading))))
+        return Sweep(
+            np.zeros((2, BATCHES, len(self.times), len(self._fading))),
+            np.zeros(len(self.times), np.int64),
+        )
 
-    def draw(self, grid: Backdrop, lag: float, n: int, rng: np.random.Generator) -> Seeds:
-        """Return n starts, spread over the cells and over the times that count."""
-        cell = np.searchsorted(self.chances[:-1], rng.random(n))
+    def draw(self, grid: Backdrop, lag: float, counts: Array, rng: np.random.Generator) -> Seeds:
+        """Return so many starts for each span, spread over the cells and over its times."""
+        span = np.repeat(np.arange(len(counts)), counts)
+        cell = np.searchsorted(self.chances[:-1], rng.random(len(span)))
         low, sides = grid.box_of(np.array(np.unravel_index(cell, grid.cell_shape)))
         x = (low + sides * rng.random(low.shape)).T
-        t, span, density = self._draw_times(lag, n, rng)
-        return Seeds(x, t, span, 1 / self.density[cell], 1 / density, np.arange(n) % BATCHES)
-
-    def _draw_times(self, lag: float, n: int, rng: np.random.Generator) -> tuple[Array, ...]:
-        """Return times, their spans and their density. Each wanted time draws from its own past."""
-        ends = self.times - lag / 2
-        finite = np.isfinite(ends) & (ends > 0)
-        share = finite / max(finite.sum(), 1)
-        if np.isinf(ends[-1]):
-            share *= 1 - _STEADY_SHARE
-            share[-1] = 1 - share.sum()
-        edges, chances = self._periods(lag, ends[finite], share[finite])
-        chances = np.append(chances, share[-1] if np.isinf(ends[-1]) else 0)
-        period = rng.choice(len(chances), n, p=chances / chances.sum())
-        t, density = np.full(n, np.inf), chances[period]
-        timed = np.flatnonzero(period < len(edges) - 1)
-        length = np.diff(edges)[period[timed]]
-        t[timed] = edges[period[timed] + 1] - length * rng.random(len(timed))
-        density[timed] /= length
-        return t, np.searchsorted(ends, t), density
-
-    def _periods(self, lag: float, ends: Array, shares: Array) -> tuple[Array, Array]:
-        """Cut the time before the last end into periods; return their edges and their chances."""
-        if len(ends) == 0:
-            return np.zeros(1), np.zeros(0)
-        memory = np.minimum(ends, _MEMORY / max(self.rates[0], TINY))
-        back = np.geomspace(np.minimum(memory, lag / 2), memory, _PERIODS)
-        before = ends - np.vstack([back, memory * np.linspace(0, 1, _PERIODS)[:, None]])
-        edges = np.r_[0, np.maximum(before.ravel(), 0), self.knots, self.knots + lag]
-        edges = np.unique(edges[edges <= ends[-1]])
-        # A walk from within a period meets the times of up to one lag before it.
-        gathered = np.r_[0, np.cumsum(np.diff(self.knots) * (self.energy[1:] + self.energy[:-1]))]
-        late, early = (np.interp(t, self.knots, gathered) for t in (edges[1:], edges[:-1] - lag))
-        noise = np.sqrt(np.maximum(late - early, 0) / (np.diff(edges) + lag))
-        chances = np.zeros(len(noise))
-        for end, share in zip(ends, shares, strict=True):
-            past = edges[1:] <= end
-            counts = np.diff(edges)[past] * self._left(end + lag / 2 - edges[1:][past])
-            weight = counts * _evened(noise[past], counts)
-            chances[past] += share * weight / weight.sum()
-        return edges, chances
-
-    def _left(self, wait: Array) -> Array:
-        """Return how much noise is left after some times, in proportion."""
-        squares = np.exp(-2 * wait[:, None] * self.rates)
-        squares[:, 0] *= _LEFT_BY_TWINS**2 if self.balance else 1
-        return np.asarray(np.sqrt(squares.sum(axis=1)) + TINY)
+        t, duration = self.past.draw(lag, span, rng)
+        batch = (np.arange(len(span)) + rng.integers(BATCHES)) % BATCHES
+        return Seeds(x, t, span, 1 / self.density[cell], duration, batch)
 
     def _carry(self, seeds: Seeds, amplitude: Array, weight: Array, lag: float) -> Array:
         """Return (batches, times, modes + 2) sums of weighted amplitudes, as the spans end."""
@@ -209,7 +166,7 @@ class Relay:
 
     def expect(self, drawn: Seeds, lag: float, rng: np.random.Generator) -> Sweep:
         """Return the part of the sums that takes no walk, for all seeds that were drawn."""
-        sweep = self.nothing()._replace(seeds=len(drawn.t))
+        sweep = self.nothing()._replace(seeds=np.bincount(drawn.span, minlength=len(self.times)))
         if self.balance:
             amplitude = np.zeros((len(drawn.t), len(self._fading)))
             heat, error = self.balance.expected(drawn.t, lag, rng)
@@ -237,6 +194,7 @@ class Relay:
         sums = self._carry(seeds, amplitude, weight, lag), self._carry(seeds, unit, signed, lag)
         return Sweep(
             np.array(sums),
+            self.nothing().seeds,
             walks=len(d),
             furthest=float(np.abs(d).max()),
             heaviest=float(np.abs(d * weight).max()),
@@ -265,18 +223,11 @@ class Relay:
     def _at_wanted_times(self, sweep: Sweep, lag: float) -> Array:
         """Return what each batch says of the amplitudes, in the shape of a sweep's sums."""
         rates = self._fading
-        batches: Array = (
-            sweep.sums * (BATCHES / max(sweep.seeds, 1) / lag) * np.exp(-rates * lag / 2)
-        )
+        per_batch = np.maximum(sweep.seeds, 1)[:, None] / BATCHES
+        batches: Array = sweep.sums / per_batch * np.exp(-rates * lag / 2) / lag
         for k in range(1, np.count_nonzero(np.isfinite(self.times))):
             fading = np.exp(-rates * (self.times[k] - self.times[k - 1]))
             batches[:, :, k] += fading * batches[:, :, k - 1]
         if np.isinf(self.times[-1]):
             batches[:, :, -1] /= rates
         return batches
-
-
-def _evened(noise: Array, weight: Array) -> Array:
-    """Return a density, of weighted mean 1, that follows the noise but is nowhere small."""
-    mean = np.sum(noise * weight) / weight.sum()
-    return np.asarray(_EVEN_SHARE + (1 - _EVEN_SHARE) * (noise / mean if mean > 0 else 1 + noise))

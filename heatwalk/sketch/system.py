@@ -55,6 +55,8 @@ class System:
         The mass times the initial values.
     unseen_share : float
         Of the wall's area, how much lies on parts that are too thin for the grid.
+    strongest_film : float
+        The largest h/√(kρc). A wall drains a walker within about one over its square.
     steady_h : bool
         Whether h was the same at all times. If not, `stiffness` has its mean.
     """
@@ -69,6 +71,7 @@ class System:
         times: Array,
     ) -> None:
         self.space, self.times, self.steady_h = space, times, True
+        self.strongest_film = 0.0
         self._loads: list[Load] = []
         self.media = equation.media
         self.conductivity = self.media.conductivity[space.zone]
@@ -148,6 +151,8 @@ class System:
             return
         if condition.h:
             h = self._mean_h(condition.h, wall.point)
+            film = h / np.sqrt(self.conductivity * self.capacity)[element]
+            self.strongest_film = max(self.strongest_film, float(film.max()))
         else:
             h = _PENALTY / self._resistance(wall, element)
         self.stiffness += places.sampler.T @ places.sampler.multiply((h * wall.weight)[:, None])

@@ -96,6 +96,11 @@ class Errors(NamedTuple):
     known: Array  # where the walks themselves vouch for their spread
     bias: Bias  # of the wall step
     leftover: Bias  # of the relay
+    of_legs: Array  # the share of the squared noise that is not from a relay's sweep
+
+    def without_biases(self) -> "Errors":
+        """Return the errors without the allowances for bias."""
+        return self._replace(stderr=np.hypot(self.noise, self.floor))
 
 
 class ErrorBars:
@@ -140,9 +145,11 @@ class ErrorBars:
         """Return the errors; `group` tells which of the controls serves each start."""
         own = tallies.own.estimate()
         noise, known = self._noise_of_walks(tallies, group, controls, guided=outline is not None)
-        leftover = Bias(np.zeros(noise.shape), 1.0)
+        leftover, of_legs = Bias(np.zeros(noise.shape), 1.0), np.ones(noise.shape)
         if tallies.own.correction and outline:
-            noise = np.hypot(noise, self._noise_of_sweep(tallies, outline))
+            of_sweep = self._noise_of_sweep(tallies, outline)
+            noise = np.hypot(noise, of_sweep)
+            of_legs = 1 - (of_sweep / (noise + TINY)) ** 2
             leftover = _leftover(tallies, own._replace(stderr=noise), outline)
         bias = measure_bias(own._replace(stderr=noise), tallies.longer.estimate(), self._order)
         mean = np.where(self.exact, tallies.own.moments.mean, own.mean)
@@ -152,7 +159,7 @@ class ErrorBars:
         noise = np.where(self.exact, 0, noise)
         with np.errstate(invalid="ignore"):
             rare = np.sqrt(np.fmax(noise**2 - own.stderr**2, 0))
-        return Errors(mean, stderr, noise, rare, floor, known, bias, leftover)
+        return Errors(mean, stderr, noise, rare, floor, known, bias, leftover, of_legs)
 
     def _floor(self, tallies: Tallies, mean: Array, outline: Outline | None) -> Array:
         """Return the error that comes from measuring areas and volumes."""
@@ -198,8 +205,6 @@ class ErrorBars:
         """Return the noise with the allowances for rare events, and where the spread is known."""
         own, plain = tallies.own.moments, tallies.plain
         known, stderr = plain.spread_known() | self._quiet, own.stderr()
-        if tallies.own.sweep:  # A leg meets little, and the sweep allows for what all walks miss.
-            known |= own.spread_known().reshape(len(known), -1, len(own.n)).all(axis=1)
         rarity = RULE_OF_THREE / np.maximum(own.n, 1)
         seen = np.where(self._quiet, np.inf, plain.furthest())
         controlled = np.isin(group, list(controls)) | guided
@@ -207,8 +212,11 @@ class ErrorBars:
         gain = self.weighing.gain if self.weighing else 1.0
         if not known.all():
             # Added to the noise, this comes close to Poisson's bound for a handful of hits.
-            reach = np.maximum(np.maximum(self._range, hidden), plain.furthest())
+            # A relay's leg is too brief to gain the whole range, of which the sweep takes care.
+            is_brief = (tallies.own.sweep is not None) & plain.varied()
+            reach = np.maximum(np.maximum(self._range * ~is_brief, hidden), plain.furthest())
             stderr = stderr + self._widen(~known * rarity * reach * gain)
+            known = known | is_brief
         # What a guide leaves has long tails, of which the walks have seen only some.
         if guided or self.weighing:
             stderr = np.hypot(stderr, own.furthest() * rarity)

@@ -65,11 +65,13 @@ class Moments:
         furthest: Array = np.maximum(np.maximum(self.high - self.mean, self.mean - self.low), 0)
         return furthest
 
+    def varied(self) -> Array:
+        """Tell where the values differ by more than round-off."""
+        # It gathers step by step where walks carry weights or sources.
+        roundoff = ROUNDOFF_SPACINGS * np.sqrt(1 + self.steps / np.maximum(self.n, 1))
+        return np.asarray(self.high - self.low > roundoff * np.spacing(np.abs(self.mean)))
+
     def spread_known(self) -> Array:
         """Tell where the variance rests on more than a handful of unusual walks."""
-        # Round-off gathers step by step where walks carry weights or sources.
-        roundoff = ROUNDOFF_SPACINGS * np.sqrt(1 + self.steps / np.maximum(self.n, 1))
-        varied = self.high - self.low > roundoff * np.spacing(np.abs(self.mean))
         handful = np.minimum(_HANDFUL, self.n / _ONE_IN)
-        known: Array = varied & (self.squares > handful * self.furthest() ** 2)
-        return known
+        return np.asarray(self.varied() & (self.squares > handful * self.furthest() ** 2))
