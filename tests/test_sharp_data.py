@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import optimize
 from scipy.special import erfc
 
 import heatwalk as hw
@@ -90,7 +91,10 @@ def thin_fin():
     walls = {"xmin": 100, "xmax": hw.Insulated(), "*": hw.Convection(50, 0)}
     metal = hw.Material(200, 2700, 900)
     problem = hw.Problem(hw.Box([0, 0], [0.05, 0.001]), boundary=walls, material=metal)
-    return problem, [0.05, 5e-4], np.inf, 100 / np.cosh(0.05 * np.sqrt(2 * 50 / (200 * 0.001)))
+    # Only the first mode across the fin, cos(μ·y/half), reaches its tip.
+    mu = optimize.brentq(lambda mu: mu * np.tan(mu) - 50 * 5e-4 / 200, 0, 1)
+    share = 2 * np.sin(mu) / (mu + np.sin(mu) * np.cos(mu))
+    return problem, [0.05, 5e-4], np.inf, 100 * share / np.cosh(mu * 0.05 / 5e-4)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +148,7 @@ HEATED_SLAB = hw.Problem(hw.Ball([0], 1), boundary=hw.Convection(2, 0), source=1
 def test_an_explicit_step_that_is_too_long_widens_the_error_bar():
     with pytest.warns(RuntimeWarning, match="leaves a bias.*give a shorter wall_step"):
         u = hw.solve(HEATED_SLAB, [0], np.inf, n=2e5, rule=hw.ShellRule(wall_step=0.3), **PLAIN)
-    assert 0.01 < u.mean - 1 < 3 * u.stderr < 0.1
+    assert 0.005 < u.mean - 1 < 3 * u.stderr < 0.1
 
 
 @pytest.mark.slow

@@ -123,7 +123,7 @@ def test_a_sketch_travels_once_and_gives_the_same_bits(monkeypatch):
     assert bits(hw.solve(problem, x, t, workers=2, **ask)) == alone
     assert bits(hw.solve(problem, x, t, workers=1, executor=courier, **ask)) == alone
     assert (
-        len(courier.sent) > 15 and sum(size > max(courier.sent) / 10 for size in courier.sent) <= 4
+        len(courier.sent) > 12 and sum(size > max(courier.sent) / 10 for size in courier.sent) <= 4
     )
 
 

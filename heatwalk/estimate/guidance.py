@@ -9,7 +9,8 @@ import numpy as np
 
 from heatwalk.engine.law import mean_share, size_per_area
 from heatwalk.estimate.request import Request
-from heatwalk.probing.measure import REPLICAS
+from heatwalk.physics.quantities import Average, HeatFlow
+from heatwalk.probing.measure import REPLICAS, standard_error
 from heatwalk.sketch.balance import Balance, can_balance
 from heatwalk.sketch.build import Sketch
 from heatwalk.sketch.relay import Correction, Relay, Sweep
@@ -30,7 +31,8 @@ _LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 500, 16
 _STEPS_PER_LAG = 20  # With fewer, starting and ending the walks would cost more than they do.
 _SHARE = 0.25  # of the lengths, for a gauge that takes differences of the sketch and its modes
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
-# A heat balance measures areas to this share of the tolerance, within limits. That error counts.
+_DENSER = 4  # times the points of a face or a body, where their error is too large
+# Areas and sums are measured to this share of the tolerance, within limits. Their error counts.
 _OF_TOLERANCE, _USUAL_PRECISION, _PRECISIONS = 0.2, 1e-3, (1e-4, 4e-3)
 _WEAK_FILM = 2.0  # h·√(κ·lag)/k. By a stronger one, twins would far outlive their walks.
 
@@ -58,10 +60,7 @@ class Guidance:
         self._readers: dict[tuple[float, float], Any] = {}
         times, gauge = request.times, request.gauge
         snapshots = [self.sketch.field.snapshot(t) for t in times]
-        rough = np.array([self.by_replica(t, _SHARE).mean(axis=1) for t in times])
-        rough[:, : request.outputs] += [
-            gauge.known(request.equation, t).mean(axis=1) for t in times
-        ]
+        rough = self._rough(allowed)
         scale = np.array([[self.sketch.scale(t)] for t in times])
         if not gauge.is_temperature:
             scale = np.abs(rough).max(axis=1, keepdims=True)
@@ -70,6 +69,22 @@ class Guidance:
         link = max(float(np.ptp(each[space.unknowns].mean(axis=1))) for each in snapshots)
         self.outline = Outline(self.request.as_tally(scale + 0 * rough), link if may_miss else 0.0)
         self._tolerance = float(np.min(allowed(self.rough) / (self.outline.scale + TINY)))
+
+    def _rough(self, allowed: Callable[[Array], Array]) -> Array:
+        """Return the sketch's answers, from enough points of a face or a body for the tolerance."""
+        request, density = self.request, 1
+        while True:
+            sums = np.array([self.by_replica(t, _SHARE) for t in request.times])
+            known = [self.request.gauge.known(request.equation, t) for t in request.times]
+            sums[:, : request.outputs] += known
+            rough = sums.mean(axis=-1)
+            room = _OF_TOLERANCE * allowed(rough)
+            excess = np.max(standard_error(sums) / np.where(room > 0, room, np.inf), initial=0)
+            if excess <= 1 or density > 1 or not isinstance(request.quantity, Average | HeatFlow):
+                return np.asarray(rough)
+            # The error of evenly spread points falls about as fast as their number grows.
+            density = _DENSER if excess < _DENSER / 2 else _DENSER**2
+            self.request, self._readers = request.denser(density), {}
 
     def _reader(self, t: float, share: float) -> Any:
         """Return the sparse matrix from the sketch's unknowns to the sums of the gauge's stencil.

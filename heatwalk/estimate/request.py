@@ -10,7 +10,7 @@ from heatwalk.engine.scene import Plan, Scene
 from heatwalk.engine.starts import check_times, prepare
 from heatwalk.engine.steppers import stepper_for
 from heatwalk.engine.wall_step import WallSteps
-from heatwalk.gauges.ask import ask
+from heatwalk.gauges.ask import Fineness, ask, cloud_gauge
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.probing.cover import find_on_faces
@@ -28,7 +28,13 @@ class Request:
     """
 
     def __init__(
-        self, equation: Equation, x: object, t: object, rule: object, outside: str
+        self,
+        equation: Equation,
+        x: object,
+        t: object,
+        rule: object,
+        outside: str,
+        rtol: float | None = None,
     ) -> None:
         self.t = check_times(t).copy()
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
@@ -44,7 +50,8 @@ class Request:
             self.stepper = stepper_for(rule, equation, self.times)
         self.equation, boundary = equation, equation.boundary
         self.quantity = x if isinstance(x, Gradient | Average | HeatFlow) else None
-        self.asked = ask(equation, x, self.times, self.stepper, outside)
+        self.fineness = Fineness.for_tolerance(rtol)
+        self.asked = ask(equation, x, self.times, self.stepper, outside, self.fineness)
         self.gauge, self.search = self.asked.gauge, self.asked.search
         self.outputs = len(self.gauge.points)
         _check_faces(equation, self.search)
@@ -74,6 +81,13 @@ class Request:
         other._lay_out(shared=False)
         return other
 
+    def denser(self, density: int) -> "Request":
+        """Return the same request for an average or a flow, on so many times the usual points."""
+        assert isinstance(self.quantity, Average | HeatFlow)
+        other, fineness = copy.copy(self), self.fineness._replace(density=density)
+        other.gauge = cloud_gauge(self.equation, self.quantity, self.search, self.times, fineness)
+        return other
+
     def plan(self, n: float, stride: float = 1.0) -> Plan:
         """Return how to walk for estimates of n walks, at `stride` times the usual wall step."""
         wall_step = self.wall_steps.for_walks(n).times(stride) if self.wall_steps else None
@@ -96,7 +110,8 @@ class Request:
         gauge, output = self.gauge, self.output_of_start
         if self.quantity is None:
             return None
-        by_start = gauge.gain[output], gauge.exact[output], gauge.error[output]
+        errors = gauge.error[output], gauge.unevenness[output]
+        by_start = gauge.gain[output], gauge.exact[output], *errors
         return Weighing(gauge.width, *by_start, gauge.order, gauge.is_temperature)
 
     def as_tally(self, by_time: Array) -> Array:

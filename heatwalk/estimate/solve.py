@@ -126,7 +126,7 @@ def _start(
     equation = equation_of(problem)
     bar = Progress(None if progress is None else flag(progress, "progress"))
     use_controls, pool = flag(control_variates, "control_variates"), Pool(workers, executor)
-    request = Request(equation, x, t, rule, outside)
+    request = Request(equation, x, t, rule, outside, target.rtol)
     if pool.remote:  # A problem that cannot be sent is refused before any walk.
         pool.pack(request.scene)
     setup = Setup(request, target, pool, root_seed(rng), bar, Timer(pool.workers))

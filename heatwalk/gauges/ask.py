@@ -22,8 +22,22 @@ from heatwalk.support.checks import points
 from heatwalk.support.machine import check_memory
 from heatwalk.support.messages import listing
 
-_ROUGH = 5e-4  # The relative standard error of the area that a heat flow passes through.
+# The relative standard error of the area that a heat flow passes through: as a share of rtol, and
+# its limits. It counts in the error bar.
+_OF_RTOL, _FINE, _ROUGH = 0.2, 5e-4, 2e-3
 _BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
+
+
+class Fineness(NamedTuple):
+    """How well faces and bodies are measured."""
+
+    precision: float  # of an area
+    density: int = 1  # the points that stand for them, over the usual number
+
+    @classmethod
+    def for_tolerance(cls, rtol: float | None) -> "Fineness":
+        """Return the first that is tried."""
+        return cls(_ROUGH if rtol and _OF_RTOL * rtol >= _ROUGH else _FINE)
 
 
 class Asked(NamedTuple):
@@ -36,7 +50,14 @@ class Asked(NamedTuple):
     inside: Array  # the flat indices of the gauge's outputs
 
 
-def ask(equation: Equation, what: object, times: Array, stepper: Stepper, outside: str) -> Asked:
+def ask(
+    equation: Equation,
+    what: object,
+    times: Array,
+    stepper: Stepper,
+    outside: str,
+    fineness: Fineness,
+) -> Asked:
     """Check points or a quantity, for the sorted times."""
     if isinstance(what, Gradient | HeatFlow) and not stepper.lands:
         raise ValueError(
@@ -44,7 +65,7 @@ def ask(equation: Equation, what: object, times: Array, stepper: Stepper, outsid
             "leave rule out, or give ShellRule()"
         )
     if isinstance(what, Average | HeatFlow):
-        return _ask_by_name(equation, what, times)
+        return _ask_by_name(equation, what, times, fineness)
     if isinstance(what, type) and what in (Gradient, Average, HeatFlow):
         raise TypeError(f"x must be points or a quantity; got the class {what.__name__} itself")
     x, width = (what.x, equation.dim) if isinstance(what, Gradient) else (what, 1)
@@ -71,29 +92,49 @@ def _search(equation: Equation, probes: Array, times: Array) -> Search:
     return Search(equation.geometry, probes, times, hard=equation.bounces)
 
 
-def _ask_by_name(equation: Equation, what: Average | HeatFlow, times: Array) -> Asked:
-    is_list = isinstance(what.name, list | tuple)
-    names = list(what.name or ()) if is_list else [what.name]
+def _ask_by_name(
+    equation: Equation, what: Average | HeatFlow, times: Array, fineness: Fineness
+) -> Asked:
     nowhere = np.empty((0, equation.dim))
-    search, is_flow = _search(equation, nowhere, times), isinstance(what, HeatFlow)
-    clouds = [_cloud(equation, cast(str, name), search, times, is_flow=is_flow) for name in names]
-    last = float(times[-1]) if len(times) else 0.0
-    gauge = CloudGauge(clouds, equation.dim, last, is_flow=is_flow)
-    return Asked(gauge, search, nowhere, (len(names),) if is_list else (), np.arange(len(names)))
+    search = _search(equation, nowhere, times)
+    gauge = cloud_gauge(equation, what, search, times, fineness)
+    outputs, is_list = len(gauge.points), isinstance(what.name, list | tuple)
+    return Asked(gauge, search, nowhere, (outputs,) if is_list else (), np.arange(outputs))
+
+
+def cloud_gauge(
+    equation: Equation, what: Average | HeatFlow, search: Search, times: Array, fineness: Fineness
+) -> Gauge:
+    """Return the gauge of an average or a flow."""
+    names = list(what.name) if isinstance(what.name, list | tuple) else [what.name]
+    is_flow = isinstance(what, HeatFlow)
+    clouds = [
+        _cloud(equation, cast(str, name), search, times, fineness, is_flow=is_flow)
+        for name in names
+    ]
+    return CloudGauge(
+        clouds, equation.dim, float(times[-1]) if len(times) else 0.0, is_flow=is_flow
+    )
 
 
 def _cloud(
-    equation: Equation, name: str | None, search: Search, times: Array, *, is_flow: bool
+    equation: Equation,
+    name: str | None,
+    search: Search,
+    times: Array,
+    fineness: Fineness,
+    *,
+    is_flow: bool,
 ) -> Cloud:
-    geometry, boundary = equation.geometry, equation.boundary
+    geometry, boundary, density = equation.geometry, equation.boundary, fineness.density
     if name is None:
-        return Cloud(geometry, _found(body_points(geometry), "the body"), None)
+        return Cloud(geometry, _found(body_points(geometry, density), "the body"), None)
     regions = equation.zones.names if equation.zones else ()
     if equation.zones and name in regions:
         if is_flow:
             raise ValueError(f"HeatFlow takes a face, but {name!r} is a region; Average takes both")
         piece = equation.zones.piece(regions.index(name) + 1)
-        return Cloud(piece, _found(body_points(piece), repr(name)), None)
+        return Cloud(piece, _found(body_points(piece, density), repr(name)), None)
     if name in geometry.faces:
         faces = np.array(geometry.faces) == name
     elif name in boundary.keys:
@@ -102,24 +143,24 @@ def _cloud(
         known = dict.fromkeys([*geometry.faces, *boundary.keys, *(() if is_flow else regions)])
         raise ValueError(f"name must be one of {listing(known)}; got {name!r}")
     marks = search.marks_if_needed(faces)
-    found = _found(face_points(geometry, faces, marks), repr(name))
+    found = _found(face_points(geometry, faces, marks, density), repr(name))
     condition = boundary.conditions[boundary.of_face[faces.argmax()]]
     if not is_flow:
         return Cloud(geometry, found, condition)
     if condition.temperature is None:
-        return _free_flow(geometry, faces, condition, search)
+        return _free_flow(geometry, faces, condition, search, fineness)
     if len(times):
         refuse_infinite(equation, name, faces, times)
     is_alone = np.array_equal(faces, boundary.fixed)
     is_plain = equation.velocity is None and not equation.decay
     if is_alone and is_plain and np.isinf(times).all() and not _has_hidden_heat(equation):
         others = [
-            _free_flow(geometry, mask, other, search)
+            _free_flow(geometry, mask, other, search, fineness)
             for other, mask in boundary.with_faces()
             if (other.flux or other.h) and len(face_points(geometry, mask, None).weight)
         ]
-        return BalancedFlow(others, equation, body_points(geometry))
-    size = area(geometry, faces, marks, _ROUGH)
+        return BalancedFlow(others, equation, body_points(geometry, density))
+    size = area(geometry, faces, marks, fineness.precision)
     return FixedFlow(equation, found, condition, size, _soonest(times))
 
 
@@ -129,11 +170,19 @@ def _has_hidden_heat(equation: Equation) -> bool:
     return any(each and each.placed for each in data)
 
 
-def _free_flow(geometry: Geometry, faces: Array, condition: WallData, search: Search) -> FreeFlow:
+def _free_flow(
+    geometry: Geometry, faces: Array, condition: WallData, search: Search, fineness: Fineness
+) -> FreeFlow:
     marks = search.marks_if_needed(faces)
     # A power was spread over the finely measured area, and should come back whole.
-    size = area(geometry, faces, marks) if condition.flux else area(geometry, faces, marks, _ROUGH)
-    flow = FreeFlow(geometry, face_points(geometry, faces, marks), condition, size)
+    size = (
+        area(geometry, faces, marks)
+        if condition.flux
+        else area(geometry, faces, marks, fineness.precision)
+    )
+    flow = FreeFlow(
+        geometry, face_points(geometry, faces, marks, fineness.density), condition, size
+    )
     flow.allow_for_spots(search, faces)
     return flow
 

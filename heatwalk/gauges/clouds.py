@@ -82,15 +82,18 @@ class Cloud:
         return float(standard_error(np.array(means)).max())
 
 
-def face_points(geometry: Geometry, faces: Array, marks: Array | None) -> Quadrature:
-    """Return the points that stand for some faces."""
-    key = "points on faces", faces.tobytes(), marks is None
-    return geometry.remember(key, partial(on_faces, geometry, faces, _FACE_LINES, marks))
+def face_points(
+    geometry: Geometry, faces: Array, marks: Array | None, density: int = 1
+) -> Quadrature:
+    """Return the points that stand for some faces; `density` multiplies their number."""
+    key, lines = ("points on faces", faces.tobytes(), marks is None, density), density * _FACE_LINES
+    return geometry.remember(key, partial(on_faces, geometry, faces, lines, marks))
 
 
-def body_points(geometry: Geometry) -> Quadrature:
-    """Return the points that stand for a body."""
-    return geometry.remember("points in body", partial(in_body, geometry, _BODY_LINES))
+def body_points(geometry: Geometry, density: int) -> Quadrature:
+    """Return the points that stand for a body; `density` multiplies their number."""
+    sample = partial(in_body, geometry, density * _BODY_LINES)
+    return geometry.remember(("points in body", density), sample)
 
 
 class CloudGauge(Gauge):
@@ -104,8 +107,8 @@ class CloudGauge(Gauge):
         self.exact = np.array([cloud.is_exact for cloud in clouds], bool)
         weights = (cloud.sites(t, step_share(1)).weight for cloud in clouds)
         self.gain = np.array([np.abs(weight).sum() for weight in weights])
-        uneven = np.array([cloud.unevenness() for cloud in clouds]) * ~self.exact
-        self.error = np.hypot([cloud.error for cloud in clouds], uneven)
+        self.unevenness = np.array([cloud.unevenness() for cloud in clouds]) * ~self.exact
+        self.error = np.array([cloud.error for cloud in clouds])
         self.hidden = np.array([cloud.hidden for cloud in clouds])
         self.order = min((cloud.order for cloud in clouds if cloud.order), default=None)
 

@@ -73,8 +73,8 @@ class Gauge(ABC):
         By about how much one degree in a walk's value changes its contribution.
     exact : ndarray of bool, shape (p,)
         Where walks have no noise to add.
-    error : ndarray, shape (p,)
-        The relative standard error of the area, and of the points that stand for it.
+    error, unevenness : ndarray, shape (p,)
+        The relative standard errors of the area, and of a sum over the points that stand for it.
     hidden : ndarray, shape (p,)
         The allowance for a spot in the data that lies between those points.
     order : float or None
@@ -90,7 +90,7 @@ class Gauge(ABC):
     def __init__(self, points: Array, depth: Array) -> None:
         self.points, self.depth = np.asfortranarray(points), depth
         self.gain, self.error = np.ones(len(points)), np.zeros(len(points))
-        self.hidden = np.zeros(len(points))
+        self.hidden, self.unevenness = np.zeros((2, len(points)))
         self.exact = np.zeros(len(points), bool)
 
     __getstate__ = without_caches

@@ -8,24 +8,28 @@ import numpy as np
 from heatwalk.data.data import Data
 from heatwalk.engine.wall_step import step_share
 from heatwalk.gauges.clouds import Cloud, Sites, face_points
-from heatwalk.geometry.contract import Geometry, resolution
+from heatwalk.geometry.contract import Closest, Geometry, resolution
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
 from heatwalk.probing.extremes import Search
 from heatwalk.probing.measure import REPLICAS, Quadrature, Size, volume
-from heatwalk.probing.survey import survey
+from heatwalk.probing.survey import bend_radius, tangents
 from heatwalk.stats.bias import FIRST_ORDER
 from heatwalk.stats.errors import RULE_OF_THREE
-from heatwalk.support.arrays import Array, norm
+from heatwalk.support.arrays import Array, dot, norm
 from heatwalk.support.messages import show
 
 # These govern bias, which is then measured. Through a fixed face, the flow is k/δ times the drop
 # over a depth δ, extrapolated to δ = 0 from a few depths. These are multiples of the first, with
 # their weights. A smooth field errs by δ, and one with a sharp rim or an inward edge by √δ too.
-_SMOOTH = ((1, 2.0), (2, -1.0))
+_SMOOTH = ((1, 4 / 3), (4, -1 / 3))
 _SHARP = ((1, 8 / 3), (4, -2.0), (16, 1 / 3))
 _OF_LENGTH, _MOST_SHARE = 0.6, 1.2  # The last depth is 0.6 times the share times the length.
-_OF_LAYER = 1.5  # The length is at most so many √(κt), or widths of a layer of drift or decay.
+_OF_LAYER = 1.5  # The length is at most so many √(κt), or widths of a layer of drift or decay,
+_OF_RADIUS = 0.5  # and this share of the radius of a curved face.
+# Sharp rims are sought from so many points: these shares of the length aside, and this share of
+# that under the face. There the wall must not lean towards the face, or lie much further away.
+_RIM_SAMPLES, _ASIDE, _UNDER, _LEANS, _FALLS_AWAY = 4096, (0.2, 0.02), 0.25, 0.1, 0.25
 
 # These decide where the flow counts as infinite.
 _PAIRS, _HALVINGS = 256, 60  # points of two faces that are moved together, and how often
@@ -110,8 +114,6 @@ class FixedFlow(Cloud):
         self.error = size.error
         conductivity, conormal = equation.media.across(equation.zone_at(self.inner), self.normal.T)
         self.conductance, self.conormal = conductivity * self.share * size.value, conormal.T
-        is_sharp = geometry.tagged or survey(geometry).narrows is not None
-        self.depths = _SHARP if is_sharp and geometry.dim > 1 else _SMOOTH
         inward = -geometry.diagonal * self.conormal
         free = geometry.cross(self.inner, inward).share
         if equation.zones:
@@ -122,7 +124,14 @@ class FixedFlow(Cloud):
         layer = min(math.sqrt(equation.least_diffusivity * soonest), equation.transport_length)
         # A small face has a field of its own size.
         width = 2 * float(np.ptp(self.point, axis=0).max()) or math.inf
-        longest = min(_OF_LAYER * layer, width, survey(geometry).radius)
+        longest, is_sharp = min(_OF_LAYER * layer, width), False
+        if geometry.dim > 1:
+            some = found.take(np.random.default_rng(0).permutation(len(free))[:_RIM_SAMPLES])
+            wall = Closest(some.point, some.normal, some.face)
+            longest = min(longest, _OF_RADIUS * bend_radius(geometry, wall))
+            near = min(longest, geometry.detail)
+            is_sharp = equation.zones is not None or _has_sharp_rim(equation, wall, near)
+        self.depths = _SHARP if is_sharp else _SMOOTH
         self.reach = np.clip(free * geometry.diagonal, geometry.tolerance, longest)
         self.length = float(np.median(self._first_depth(step_share(1))))
 
@@ -143,6 +152,22 @@ class FixedFlow(Cloud):
     @property
     def is_exact(self) -> bool:
         return False
+
+
+def _has_sharp_rim(equation: Equation, wall: Closest, length: float) -> bool:
+    """Tell whether the flux may be infinite somewhere on a fixed face, given points on it.
+
+    It is at an inward edge, and where the face meets one that is not fixed at over a right angle.
+    """
+    geometry = equation.geometry
+    for aside in length * np.array(_ASIDE):
+        x = wall.point + aside * (tangents(wall.normal) - _UNDER * wall.normal)
+        point, normal, face = geometry.nearest(np.asfortranarray(x))
+        leans = ~equation.boundary.fixed[face] & (dot(normal, wall.normal) > _LEANS)
+        falls_away = norm(point - x) > (_UNDER + _FALLS_AWAY) * aside
+        if ((leans | falls_away) & (geometry.bound(x) < 0)).any():
+            return True
+    return False
 
 
 def refuse_infinite(equation: Equation, name: str, faces: Array, times: Array) -> None:

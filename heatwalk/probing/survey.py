@@ -61,13 +61,10 @@ def _survey(geometry: Geometry) -> Survey:
     thickness = float(np.median(depth[measured])) if measured.any() else geometry.detail
     if geometry.dim == 1:
         return Survey(wall, thickness, math.inf, None)
-    tangent = np.asfortranarray(unit(tilt - dot(tilt, wall.normal)[:, None] * wall.normal))
     # A ray that skims over the wall meets it again only where it bends inward.
     over = wall.point + np.where(measured, depth * _SKIM, 0)[:, None] * wall.normal
-    width = np.maximum(depth, _free_path(geometry, over, tangent, inside=False))
-    return Survey(
-        wall, thickness, _radius(geometry, wall, tangent), _narrows(geometry, wall, width)
-    )
+    width = np.maximum(depth, _free_path(geometry, over, tangents(wall.normal), inside=False))
+    return Survey(wall, thickness, bend_radius(geometry, wall), _narrows(geometry, wall, width))
 
 
 def _free_path(geometry: Geometry, x: Array, direction: Array, *, inside: bool) -> Array:
@@ -97,11 +94,19 @@ def _narrows(geometry: Geometry, wall: Closest, width: Array) -> Narrows | None:
     return Narrows(grid, field)
 
 
-def _radius(geometry: Geometry, wall: Closest, tangent: Array) -> float:
-    some = np.arange(min(len(tangent), _SAMPLES_OF_SLOPE))
+def tangents(normal: Array) -> Array:
+    """Return (n, d) unit vectors that lie at random across these normals."""
+    way = np.random.default_rng(0).standard_normal(normal.shape)
+    return np.asfortranarray(unit(way - dot(way, normal)[:, None] * normal))
+
+
+def bend_radius(geometry: Geometry, wall: Closest) -> float:
+    """Return the radius of a circle that bends as a wall does on average, at shuffled points."""
+    some = np.arange(min(len(wall.face), _SAMPLES_OF_SLOPE))
     wall = Closest(pick(wall.point, some), pick(wall.normal, some), wall.face[some])
+    tangent = tangents(wall.normal)
     for length in geometry.diagonal * 2.0 ** np.arange(-_OCTAVES, -1):
-        slope = _slope(geometry, wall, pick(tangent, some), length)
+        slope = _slope(geometry, wall, tangent, length)
         if slope > _SLOPE:
             return float(length / (2 * slope))
     return math.inf

@@ -134,7 +134,7 @@ def _over_wall(
     ambient: Data,
     precision: float,
 ) -> Array:
-    """Return the sketch's means over a face, from so many lines that its loss of heat is precise."""
+    """Return the sketch's means over a face, from enough lines for a precise loss of heat."""
     air = ambient.lenient(field.knots, np.zeros((len(field.knots), equation.dim)))
     lines = _FIRST_WALL_LINES
     while True:

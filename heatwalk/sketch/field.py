@@ -78,32 +78,33 @@ class Field:
 
     def slopes(self, t: Array, x: Array, element: Array) -> tuple[Array, Array]:
         """Return at speed a smooth gradient (d, n) and Hessian (d, d, n) at (d, n) points."""
-        table, dim = self._taylor, len(x)
-        column = element + 1
+        table, dim, row = self._taylor, len(x), element + 1
         if len(self.knots) == 1:
-            rows = table.take(column, axis=1)
+            rows = table.take(row, axis=0).T.copy()
         else:
             before, share = self._between(t)
-            per_knot = len(self.space.volume) + 1
-            column = column + before * per_knot
-            rows, late = table.take(column, axis=1), table.take(column + per_knot, axis=1)
-            late -= rows
-            late *= share.astype(np.float32)
-            rows += late
+            both = table.take(row + before * (len(self.space.volume) + 1), axis=0).T.copy()
+            rows, change = both.reshape(2, dim + dim**2, -1)
+            change *= share.astype(np.float32)
+            rows += change
         hessian = rows[dim:].reshape(dim, dim, -1)
         offset = (x - self.origin).astype(np.float32)
         return rows[:dim] + np.einsum("ijn,jn->in", hessian, offset), hessian
 
     @cached_property
     def _taylor(self) -> Array:
-        """Gradients, continued to the origin, and Hessians: (d + d², knots · (1 + elements)).
+        """Gradients, continued to the origin, and Hessians: (knots · (1 + elements), d + d²).
 
-        The first column of each knot is zero, for points that have no element near them.
+        With several knots, each row goes on with its change to the next. The first row of each knot
+        is zero, for points that have no element near them.
         """
         gradient, hessian = recover(self.space, self.values.T)
         gradient -= np.einsum("ijek,je->iek", hessian, self.space.center - self.origin)
-        rows = np.concatenate([gradient, hessian.reshape(-1, *gradient.shape[1:])]).swapaxes(1, 2)
-        return np.pad(rows, [(0, 0), (0, 0), (1, 0)]).reshape(len(rows), -1).astype(np.float32)
+        table = np.concatenate([gradient, hessian.reshape(-1, *gradient.shape[1:])]).T
+        if len(table) > 1:
+            table = np.concatenate([table[:-1], np.diff(table, axis=0)], axis=2)
+        table = np.pad(table, [(0, 0), (1, 0), (0, 0)]).astype(np.float32, order="C")
+        return table.reshape(-1, table.shape[2])
 
 
 def gradients(space: Space, values: Array) -> Array:

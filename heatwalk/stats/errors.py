@@ -74,6 +74,7 @@ class Weighing(NamedTuple):
     gain: Array
     exact: Array
     error: Array
+    unevenness: Array
     order: float | None
     is_temperature: bool
 
@@ -163,14 +164,14 @@ class ErrorBars:
 
     def _floor(self, tallies: Tallies, mean: Array, outline: Outline | None) -> Array:
         """Return the error that comes from measuring areas and volumes."""
-        weighing, by_data = self.weighing, self.equation.measure_error
+        weighing, share = self.weighing, np.asarray(self.equation.measure_error)
+        if weighing and outline is None:  # With a sketch, the offset's error tells this.
+            share = np.hypot(share, weighing.unevenness)
         if weighing and not weighing.is_temperature:
             return np.asarray(
-                np.hypot(tallies.offset_error, np.hypot(by_data, weighing.error) * mean)
+                np.hypot(tallies.offset_error, np.hypot(share, weighing.error) * mean)
             )
-        share = by_data * ~self.exact
-        if weighing and outline is None:  # With a sketch, the offset's error tells this.
-            share = np.hypot(share, weighing.error * ~self.exact)
+        share = share * ~self.exact
         if not share.any():
             return tallies.offset_error
         scale = outline.scale if outline else self._rise(mean)
