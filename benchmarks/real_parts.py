@@ -27,7 +27,7 @@ from benchmarks.harness import BASELINE, at_most, unpack_baseline
 from benchmarks.timing import once, race, row, table
 from heatwalk.support.messages import with_error
 
-H, WATTS, PATIENCE = 10, 20, 40
+H, WATTS, PATIENCE = 10, 20, 120
 
 
 def last(u):

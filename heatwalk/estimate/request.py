@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +41,10 @@ class Request:
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
         self.stepper = stepper_for(rule, equation, self.times)
         equation.check_times(self.times)
+        self.fineness = Fineness.for_tolerance(rtol)
+        if equation.boundary.area_error > self.fineness.precision:
+            boundary = equation.boundary.measured_to(equation.geometry, self.fineness.precision)
+            equation = replace(equation, boundary=boundary)
         # A lag is a time, and the paper's rule and a sphere's have no use for another clock.
         if (
             np.isinf(self.times).all()
@@ -50,7 +55,6 @@ class Request:
             self.stepper = stepper_for(rule, equation, self.times)
         self.equation, boundary = equation, equation.boundary
         self.quantity = x if isinstance(x, Gradient | Average | HeatFlow) else None
-        self.fineness = Fineness.for_tolerance(rtol)
         self.asked = ask(equation, x, self.times, self.stepper, outside, self.fineness)
         self.gauge, self.search = self.asked.gauge, self.asked.search
         self.outputs = len(self.gauge.points)

@@ -128,6 +128,9 @@ class Run:
         """Tell whether the noise alone calls for many more walks, whatever the biases are."""
         return bool((self.excess(errors.without_biases()) > _NOISY).any())
 
+    def _only_doubts_remain(self, errors: Errors) -> bool:
+        return bool((self.excess(errors) > 1).any()) and not self.is_noisy(errors)
+
     def worth(self, goal: Any) -> Any:
         """Return how many plain walks would reach the error bar that `goal` of ours aim at."""
         if self.guidance is None:
@@ -253,7 +256,7 @@ class Run:
             tallies.offset_error = self._offset(self._share(goal)).error
         if plan.wall_step:
             tallies.wall_step = plan.wall_step.at_age(lag)
-        if self.target.tolerant and rivals and not self.is_noisy(errors := self.errors()):
+        if self.target.tolerant and rivals and self._only_doubts_remain(errors := self.errors()):
             # A difference that may be chance is cheaper to clear up than to walk down.
             unclear = [longer] * errors.bias.is_unclear(errors.noise)
             unclear += [shorter] * (self.relayed and errors.leftover.is_unclear(errors.noise))

@@ -16,15 +16,14 @@ from heatwalk.physics.equation import Equation
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.physics.walls import WallData
 from heatwalk.probing.extremes import Search
-from heatwalk.probing.measure import Quadrature, area
+from heatwalk.probing.measure import FINE, ROUGH, Quadrature, area
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import points
 from heatwalk.support.machine import check_memory
 from heatwalk.support.messages import listing
 
-# The relative standard error of the area that a heat flow passes through: as a share of rtol, and
-# its limits. It counts in the error bar.
-_OF_RTOL, _FINE, _ROUGH = 0.2, 5e-4, 2e-3
+_OF_RTOL = 0.2  # A rough measure of an area will do if its error is within this share of rtol.
+_FINEST_FOR_FLOWS = 5e-4
 _BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
 
 
@@ -37,7 +36,12 @@ class Fineness(NamedTuple):
     @classmethod
     def for_tolerance(cls, rtol: float | None) -> "Fineness":
         """Return the first that is tried."""
-        return cls(_ROUGH if rtol and _OF_RTOL * rtol >= _ROUGH else _FINE)
+        return cls(ROUGH if rtol and _OF_RTOL * rtol >= ROUGH else FINE)
+
+    @property
+    def of_flows(self) -> float:
+        """The precision of an area that takes no power, which is large and slow to measure."""
+        return max(self.precision, _FINEST_FOR_FLOWS)
 
 
 class Asked(NamedTuple):
@@ -160,7 +164,7 @@ def _cloud(
             if (other.flux or other.h) and len(face_points(geometry, mask, None).weight)
         ]
         return BalancedFlow(others, equation, body_points(geometry, density))
-    size = area(geometry, faces, marks, fineness.precision)
+    size = area(geometry, faces, marks, fineness.of_flows)
     return FixedFlow(equation, found, condition, size, _soonest(times))
 
 
@@ -174,12 +178,8 @@ def _free_flow(
     geometry: Geometry, faces: Array, condition: WallData, search: Search, fineness: Fineness
 ) -> FreeFlow:
     marks = search.marks_if_needed(faces)
-    # A power was spread over the finely measured area, and should come back whole.
-    size = (
-        area(geometry, faces, marks)
-        if condition.flux
-        else area(geometry, faces, marks, fineness.precision)
-    )
+    # A power was spread over this very area, and so comes back whole.
+    size = area(geometry, faces, marks, fineness.precision if condition.flux else fineness.of_flows)
     flow = FreeFlow(
         geometry, face_points(geometry, faces, marks, fineness.density), condition, size
     )

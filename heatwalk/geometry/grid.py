@@ -51,8 +51,8 @@ class FarField:
     do not depend on the order of visits, and threads that race write the same number.
     """
 
-    def __init__(self, exact: Distance, box: tuple[Array, Array]) -> None:
-        self.exact, self.grid = exact, Grid(box, _FAR_CELLS)
+    def __init__(self, exact: Distance, box: tuple[Array, Array], cells: int = _FAR_CELLS) -> None:
+        self.exact, self.grid = exact, Grid(box, cells)
         self.centers = np.asfortranarray(self.grid.centers())
         self.values = np.full(self.grid.size, np.nan)
 

@@ -1,5 +1,6 @@
 """Which condition holds on which face."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from heatwalk.data.data import Data
 from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.walls import Condition, WallData, bind
-from heatwalk.probing.measure import area
+from heatwalk.probing.measure import ROUGH, area
 from heatwalk.support.arrays import Array, by_label, pick
 from heatwalk.support.messages import brief, listing
 
@@ -26,8 +27,9 @@ class Boundary:
         Where the temperature is fixed.
     keys, labels : sequence of str
         The name that each condition was given under, and how it was written.
-    area_error : float
-        The largest relative standard error of an area that a power is spread over.
+    precision, area_error : float
+        To what relative standard error the areas were measured that powers are spread over, and the
+        largest that came of it.
     expected : tuple of str
         The faces that the user counts on, which must be found on the wall.
     """
@@ -37,16 +39,26 @@ class Boundary:
         self.labels = [
             _label(given[key] if isinstance(given, Mapping) else given) for key in by_key
         ]
-        self.keys, self.area_error = tuple(by_key), 0.0
-        self.conditions = tuple(self._spread(key, by_key[key], geometry) for key in by_key)
+        self.keys, self._given = tuple(by_key), by_key
+        self._spread_powers(geometry, ROUGH)
         is_fixed = [condition.temperature is not None for condition in self.conditions]
         self.fixed = np.array(is_fixed)[self.of_face]
         self.expected = _expected_faces(given, geometry)
 
+    def measured_to(self, geometry: Geometry, precision: float) -> "Boundary":
+        """Return these conditions, with powers spread over areas of another precision."""
+        other = copy.copy(self)
+        other._spread_powers(geometry, precision)
+        return other
+
+    def _spread_powers(self, geometry: Geometry, precision: float) -> None:
+        self.precision, self.area_error = precision, 0.0
+        self.conditions = tuple(self._spread(*each, geometry) for each in self._given.items())
+
     def _spread(self, key: str, condition: WallData, geometry: Geometry) -> WallData:
         if not (condition.flux and condition.flux.is_total):
             return condition
-        size = area(geometry, self.of_face == self.keys.index(key))
+        size = area(geometry, self.of_face == self.keys.index(key), None, self.precision)
         if size.value == 0:
             raise ValueError(
                 f"boundary[{key!r}] is a Power, but that face was not found on the wall; "

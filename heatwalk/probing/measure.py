@@ -7,7 +7,7 @@ sums over the points have no bias, and a few independent replicas tell their err
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -26,8 +26,9 @@ _BESIDE = 1.5  # sides, between the centres of cubes that touch
 _MOST_MARKS = 2000
 _MOSTLY = 0.6  # Faces with this share of a wall of known area are measured by the rest.
 _PER_CHORD = 4  # points on each stretch of a line within a body
-# An area or a volume gets ever more lines until it has this relative standard error.
-_PRECISION, _FIRST_LINES, _MORE_LINES, _MOST_LINES = 2e-4, 32_000, 4, 2_048_000
+# An area or a volume gets ever more lines until it has a given relative standard error.
+FINE, ROUGH = 2e-4, 2e-3
+_FIRST_LINES, _MORE_LINES, _MOST_LINES = 32_000, 4, 2_048_000
 
 
 class Quadrature(NamedTuple):
@@ -66,7 +67,7 @@ class Size(NamedTuple):
 
 
 def area(
-    geometry: Geometry, faces: Array, marks: Array | None = None, precision: float = _PRECISION
+    geometry: Geometry, faces: Array, marks: Array | None = None, precision: float = FINE
 ) -> Size:
     """Return the area of the faces under a mask; `marks` are as for `on_faces`."""
     if geometry.sizes and faces[few_wall_points(geometry).face].mean() > _MOSTLY:
@@ -75,30 +76,30 @@ def area(
             value = geometry.sizes.area - rest.value
             return Size(value, rest.error * rest.value / value)
     sample = partial(on_faces, geometry, faces, marks=marks)
-    return geometry.remember(
-        ("area", faces.tobytes(), marks is None, precision), partial(_settle, sample, precision)
-    )
+    return _settle(geometry, ("area", faces.tobytes(), marks is None), sample, precision)
 
 
-def volume(geometry: Geometry, precision: float = _PRECISION) -> Size:
+def volume(geometry: Geometry, precision: float = FINE) -> Size:
     """Return the volume of a shape."""
     if geometry.sizes:
         return Size(geometry.sizes.volume, 0)
-    return geometry.remember(
-        ("volume", precision), partial(_settle, partial(in_body, geometry), precision)
-    )
+    return _settle(geometry, "volume", partial(in_body, geometry), precision)
 
 
-def _settle(sample: Callable[[int], Quadrature], precision: float) -> Size:
+def _settle(
+    geometry: Geometry, key: Hashable, sample: Callable[[int], Quadrature], precision: float
+) -> Size:
     lines = _FIRST_LINES
     while True:
-        replicas = sample(lines).by_replica()
-        size = Size(
-            float(replicas.mean()), float(standard_error(replicas) / (replicas.mean() + TINY))
-        )
+        size = geometry.remember((key, lines), partial(_size, sample, lines))
         if size.error <= precision or lines >= _MOST_LINES:
             return size
         lines *= _MORE_LINES
+
+
+def _size(sample: Callable[[int], Quadrature], lines: int) -> Size:
+    replicas = sample(lines).by_replica()
+    return Size(float(replicas.mean()), float(standard_error(replicas) / (replicas.mean() + TINY)))
 
 
 def standard_error(by_replica: Array) -> Array:

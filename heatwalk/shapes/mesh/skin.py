@@ -21,6 +21,8 @@ _MOST_SAMPLES, _SAMPLES_PER_TRIANGLE = 4000, 50  # that look for buried surface
 _EDGES_PER_DETAIL, _SHORT_EDGES, _LEAST_DETAIL = 4, 0.01, 1e-3
 # Speed only, in steps in a box: a distance over the fourth root of the triangles, and a ray.
 _COST, _RAY_COST = 15, 30
+# Speed only. Long steps do with a coarser grid of distances, which is quicker to fill.
+_COARSE_CELLS, _OF_SLACK = 1 << 13, 0.3
 
 
 def area_vectors(vertices: Array, triangles: Array) -> Array:
@@ -158,7 +160,12 @@ class Skin(Geometry):
         return lambda x: image.bound(turned(matrix, x))
 
     def rough(self, slack: float) -> Distance:
-        return self._far_field.rough(slack) or self.bound
+        coarse = self._coarse_field.rough(_OF_SLACK * slack)
+        return coarse or self._far_field.rough(slack) or self.bound
+
+    @cached_property
+    def _coarse_field(self) -> FarField:
+        return FarField(self.distance, self.box, _COARSE_CELLS)
 
     @cached_property
     def _planes(self) -> Array:
