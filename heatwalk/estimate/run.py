@@ -222,9 +222,8 @@ class Run:
     def jobs(self, orders: Sequence[Order], goal: Array) -> Iterator[Job]:
         """Cut walks into jobs, with a bias fit for `goal` walks. Each order has a task in each."""
         shells, share = self._shells(goal), self._share(goal)
-        cost = self.walk_cost(self.lifetime(goal.max()).mean) if self.guidance else 0
         counts = [order.counts for order in orders]
-        for seed, chunks in split(counts, self.chunk_size, self.seed, cost):
+        for seed, chunks in split(counts, self.chunk_size, self.seed):
             tasks: list[Task | Scatter | None] = []
             for order, chunk in zip(orders, chunks, strict=True):
                 if len(chunk.rows) == 0:

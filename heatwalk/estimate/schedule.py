@@ -22,7 +22,9 @@ _REFIT_AT, _REFIT_SHARE = 32, 16  # They are fitted again for a goal of 32 pilot
 _WITH_REMAINDER = 1.5  # A round grows by up to this, as a small remainder is not worth its own.
 # Early rounds grow fast, as each costs a little; from so many walks on they double, to yield often.
 _EARLY_GROWTH, _GROWTH_WITH_CONTROLS, _MANY = 12, 4, 500_000
-_AIM_HIGH, _BLIND_GROWTH, _MOST_EXCESS = 1.08, 8, 1e6  # see `_needed`
+_BLIND_GROWTH, _MOST_EXCESS = 8, 1e6  # see `_needed`
+_AIM_HIGH = 1.08  # This spares a round.
+_AIM_IF_CHEAP = 0.4  # is added to that, if the walks cost nothing beside the wait for the longest
 _FLOOR_LEAVES_ROOM = 0.9  # of the variance that is allowed
 _SHELL_COST, _TAIL_SLACK = 1.3, 1.1  # see `_affordable`
 _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
@@ -165,7 +167,7 @@ def _needed(run: Run, target: Target) -> Array:
     if run.is_noisy(errors):  # The next round will tell whether a bias is more than chance.
         errors = errors.without_biases()
     excess, known = run.excess(errors), errors.known
-    # Aiming a little high spares a round. Without a spread there is nothing to aim by.
+    # Without a spread there is nothing to aim by.
     # No number of walks lowers the floor. Where that alone is too high, the rest is brought to it.
     with np.errstate(invalid="ignore"):
         floor = (
@@ -177,7 +179,7 @@ def _needed(run: Run, target: Target) -> Array:
     with np.errstate(invalid="ignore"):
         rare = square * np.nan_to_num(errors.rare / errors.stderr) ** 2
     # With f times the walks, the square falls to (square − rare)/f + rare/f².
-    aimed = _AIM_HIGH * ((square - rare) / 2 + np.sqrt((square - rare) ** 2 / 4 + rare))
+    aimed = _aim(run) * ((square - rare) / 2 + np.sqrt((square - rare) ** 2 / 4 + rare))
     factor = np.where(known & np.isfinite(excess), aimed, _BLIND_GROWTH)
     if run.sweep_size:
         factor = run.sweep_size.share_with_legs(factor * (excess > 1), errors.of_legs, done)
@@ -185,6 +187,18 @@ def _needed(run: Run, target: Target) -> Array:
     needed = np.minimum(np.maximum(np.ceil(done * factor), done + 1), cap) * (excess > 1)
     goal: Array = np.maximum(needed.max(axis=0).astype(np.int64), done)
     return goal
+
+
+def _aim(run: Run) -> float:
+    """Return how many times the walks that seem to be needed are asked for."""
+    if run.life is None:
+        return _AIM_HIGH
+    walks, most = run.walked.sum(), run.walked.max()
+    tail = tail_cost(run.scene, run.lifetime(most), walks)
+    if run.sweep_size:
+        walks += run.sweep_size.done.sum()
+    walking = float(walks) * run.walk_cost(run.lifetime(most).mean)
+    return _AIM_HIGH + _AIM_IF_CHEAP * tail / (tail + walking)
 
 
 def remaining_cost(run: Run) -> float:

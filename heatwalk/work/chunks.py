@@ -29,9 +29,8 @@ _LEAST_WALKS, _MOST_WALKS, _MOST_QUICK_WALKS = 256, 280_000, 500_000
 _FLOATS, _FLOATS_IF_BOUNCING = 8_000_000, 16_000_000
 _BOOKKEEPING = 4  # floats for each walk, beside its state
 _TIMES_PER_NOTE, _MOST_NOTES = 8, 6  # A long step between fixed walls passes many times at once.
-# Each chunk ends with a dwindling population, which is slow, so smaller chunks do not pay.
+# Threads with fewer walks would mostly wait for the interpreter's lock, and be slower than one.
 _WORTH_A_THREAD = 30_000
-_LEAST_FOR_TWO, _COSTLY = 8000, 2e7  # They do if the walks together take half a second.
 _SEED_WORDS = 4
 
 
@@ -68,16 +67,15 @@ def most_walks(equation: Equation, times: int) -> int:
 
 
 def split(
-    parties: Sequence[Array], most: int, seed: np.random.SeedSequence, cost: float = 0
+    parties: Sequence[Array], most: int, seed: np.random.SeedSequence
 ) -> Iterator[tuple[np.random.SeedSequence, tuple[Chunk, ...]]]:
     """Cut walks into equal pieces of about `most` or fewer, and yield each with a seed of its own.
 
     Each party is a number of walks for each start, and has one chunk, perhaps empty, in each
-    piece. `cost` is that of one walk, in steps in a box, where that is known.
+    piece.
     """
     total = sum(int(counts.sum()) for counts in parties)
-    worth_two = total >= 2 * _WORTH_A_THREAD or (total >= _LEAST_FOR_TWO and total * cost > _COSTLY)
-    pieces = max(math.ceil(total / most), 2 if worth_two else 0)
+    pieces = max(math.ceil(total / most), 2 if total >= 2 * _WORTH_A_THREAD else 0)
     if pieces > 1:  # An even number keeps two threads busy to the end.
         pieces += pieces % 2
     for chunks in zip(*(_cut(counts, pieces) for counts in parties), strict=True):
