@@ -98,7 +98,7 @@ def contact():
         contact={("right", "*"): 10},
     )
     return problem, [
-        Question([[2.9999], [3.0001]], np.inf, [66.664, 88.890], 0.3),
+        Question([[2.9999], [3.0001]], np.inf, [66.66444, 88.89], 0.3),
         Question(hw.HeatFlow("xmax"), np.inf, 20 / 9, 0.02),
     ]
 

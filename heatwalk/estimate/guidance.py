@@ -13,6 +13,7 @@ from heatwalk.physics.quantities import Average, HeatFlow
 from heatwalk.probing.measure import REPLICAS, standard_error
 from heatwalk.sketch.balance import Balance, can_balance
 from heatwalk.sketch.build import Sketch
+from heatwalk.sketch.edges import Edges
 from heatwalk.sketch.relay import Correction, Relay, Sweep
 from heatwalk.stats.errors import Outline
 from heatwalk.support.arrays import TINY, Array
@@ -60,7 +61,7 @@ class Guidance:
         self._readers: dict[tuple[float, float], Any] = {}
         times, gauge = request.times, request.gauge
         snapshots = [self.sketch.field.snapshot(t) for t in times]
-        rough = self._rough(allowed)
+        rough = self._rough_by_time = self._rough(allowed)
         scale = np.array([[self.sketch.scale(t)] for t in times])
         if not gauge.is_temperature:
             scale = np.abs(rough).max(axis=1, keepdims=True)
@@ -107,6 +108,24 @@ class Guidance:
         """Return the sums of the gauge's stencil over the sketch, of shape (rows, replicas)."""
         sums = self._reader(t, share) @ self.sketch.field.snapshot(t)
         return np.reshape(sums, (-1, REPLICAS))
+
+    def edge_bias(self, wall_step: float) -> Array:
+        """Return the likely bias of a step from inward edges, in the shape of a tally."""
+        if not 0 < wall_step < math.inf:
+            return np.zeros(self.rough.shape)
+        edges, drop = self._edges
+        return self.request.as_tally(edges.error(wall_step)[:, None] * drop)
+
+    @cached_property
+    def _edges(self) -> tuple[Edges, Array]:
+        """The edges, and how much of each answer is due to conduction: (times, rows)."""
+        field, times, rough = self.sketch.field, self.request.times, self._rough_by_time
+        edges = Edges(field, times)
+        if self.request.gauge.is_temperature:
+            return edges, np.abs(rough - edges.mean[:, None])
+        within = np.ptp(field.between_knots(field.by_element, times), axis=1)
+        share = within / (np.array([self.sketch.scale(t) for t in times]) + TINY)
+        return edges, np.abs(rough) * share[:, None] / 2
 
     def first_lag(self, wall_step: float) -> float:
         """Return the lag to begin with; infinite if walks are to go the whole way."""

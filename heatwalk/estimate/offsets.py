@@ -12,6 +12,8 @@ from heatwalk.probing.measure import REPLICAS, standard_error
 from heatwalk.stats.controls import Control
 from heatwalk.support.arrays import Array
 
+_FEW_REPLICAS = 1.2  # Student's quantile for so few replicas, over the normal one
+
 
 class Offset(NamedTuple):
     """In the shape of a tally."""
@@ -45,6 +47,6 @@ def offset_of(
             totals = np.bincount(place, stencil.weight * values, sums[k].size)
             sums[k] += REPLICAS * totals.reshape(sums[k].shape)
     # Without a baseline, the data's part alone holds a level that the walks take away again.
-    error = standard_error(sums) * bool(guidance or controls or gauge.exact.all())
+    error = _FEW_REPLICAS * standard_error(sums) * bool(guidance or controls or gauge.exact.all())
     error = np.hypot(error, np.tile(gauge.hidden, gauge.width))
     return Offset(request.as_tally(sums.mean(axis=-1)), request.as_tally(error))

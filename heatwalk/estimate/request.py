@@ -11,7 +11,8 @@ from heatwalk.engine.scene import Plan, Scene
 from heatwalk.engine.starts import check_times, prepare
 from heatwalk.engine.steppers import stepper_for
 from heatwalk.engine.wall_step import WallSteps
-from heatwalk.gauges.ask import Fineness, ask, cloud_gauge
+from heatwalk.gauges.ask import ask, cloud_gauge
+from heatwalk.gauges.clouds import Fineness
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.probing.cover import find_on_faces
@@ -19,6 +20,8 @@ from heatwalk.probing.extremes import Search
 from heatwalk.stats.errors import Weighing
 from heatwalk.support.arrays import Array
 from heatwalk.support.messages import warn
+
+_USUAL = Fineness()
 
 
 class Request:
@@ -35,13 +38,13 @@ class Request:
         t: object,
         rule: object,
         outside: str,
-        rtol: float | None = None,
+        fineness: Fineness = _USUAL,
     ) -> None:
         self.t = check_times(t).copy()
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
         self.stepper = stepper_for(rule, equation, self.times)
         equation.check_times(self.times)
-        self.fineness = Fineness.for_tolerance(rtol)
+        self.fineness = fineness
         if equation.boundary.area_error > self.fineness.precision:
             boundary = equation.boundary.measured_to(equation.geometry, self.fineness.precision)
             equation = replace(equation, boundary=boundary)

@@ -38,6 +38,7 @@ _ROUNDS_POWER = 1.5
 # size, or to some cells. Where n is given, quick walks matter more than quiet ones.
 _LONGEST, _LONGEST_IF_GIVEN, _LONGEST_CELLS = 1 / 32, 1 / 8, 2.0
 _NOISY = 1.4  # times the tolerance: the walks must at least be doubled.
+_WORTH_RAISING = 1.5  # A share of walks for comparison is raised by this factor, or not at all.
 _FEW_STEPS = 1000  # Shorter walks are not worth scouting.
 
 # These govern bias, which is then measured. Steps and shells follow the error bar, so a guided
@@ -68,6 +69,14 @@ class Method(NamedTuple):
     stride: float = 1.0  # the wall step, as a multiple of the usual one
     guidance: Guidance | None = None
     lag: float = math.inf  # of the relay
+    cap: float = math.inf  # on the wall step, at a stride of 1
+
+
+class Way(NamedTuple):
+    """A way to walk, with the tally of its walks."""
+
+    tally: Tally
+    pace: Pace
 
 
 class Order(NamedTuple):
@@ -109,6 +118,7 @@ class Run:
         self.tallies = Tallies(request.columns, request.gauge.width, request.size)
         self.sweep_size = SweepSize(request, self.target) if self.relayed else None
         self.life: Lifetime | None = None
+        self._longer_share = bias.SHARE_OF_WALKS
 
     @property
     def walked(self) -> Array:
@@ -117,7 +127,10 @@ class Run:
 
     def errors(self) -> Errors:
         """Return the means and their errors, with the allowances for rare events and for bias."""
-        outline = self.guidance.outline if self.guidance else None
+        outline = None
+        if self.guidance:
+            foretold = self.guidance.edge_bias(self.tallies.wall_step)
+            outline = self.guidance.outline._replace(edge_bias=foretold)
         return self.error_bars(self.tallies, self.group, self.controls, outline)
 
     def excess(self, errors: Errors) -> Array:
@@ -127,9 +140,6 @@ class Run:
     def is_noisy(self, errors: Errors) -> bool:
         """Tell whether the noise alone calls for many more walks, whatever the biases are."""
         return bool((self.excess(errors.without_biases()) > _NOISY).any())
-
-    def _only_doubts_remain(self, errors: Errors) -> bool:
-        return bool((self.excess(errors) > 1).any()) and not self.is_noisy(errors)
 
     def worth(self, goal: Any) -> Any:
         """Return how many plain walks would reach the error bar that `goal` of ours aim at."""
@@ -161,6 +171,9 @@ class Run:
         plan = self.request.plan(worth, self.method.stride)
         if self.guidance is None:
             return plan
+        if step := plan.wall_step:
+            largest = min(step.largest, self.method.cap * self.method.stride)
+            plan = replace(plan, wall_step=step._replace(largest=largest))
         size, cell = self.equation.geometry.diagonal, self.guidance.sketch.space.grid.spacing
         share = _LONGEST_IF_GIVEN if self.target.n and not self.target.tolerant else _LONGEST
         twinned = self.relayed and self.guidance.relay.balance is not None
@@ -241,38 +254,57 @@ class Run:
         began, tallies, lag = time.monotonic(), self.tallies, self.method.lag
         goal = np.minimum(goal, goal[counts > 0].max())
         plan, total = self.plan(self.worth(goal.max())), self.walked + counts
-        own = tallies.own, Pace(lag=lag)
-        longer = tallies.longer, Pace(bias.LONGER, lag=lag)
-        shorter = tallies.shorter, Pace(lag=bias.SHORTER_LAG * lag)
+        longer = Way(tallies.longer, Pace(bias.LONGER, lag=lag))
+        shorter = Way(tallies.shorter, Pace(lag=bias.SHORTER_LAG * lag))
         has_bias = bool(plan.wall_step or self.request.gauge.order)
-        rivals = [longer] * has_bias + [shorter] * self.relayed
         cost = self.cost(counts.sum(), goal.max())
         if self.sweep_size:
             self.sweep_size.grow(total)
-        orders = self._orders([own], total, 1) + self._orders(rivals, total, bias.SHARE_OF_WALKS)
+        orders = self._orders(Way(tallies.own, Pace(lag=lag)), total, 1)
+        orders += self._orders(longer, total, self._longer_share) if has_bias else []
+        orders += self._orders(shorter, total, bias.SHARE_OF_WALKS) if self.relayed else []
         self._add(plan, orders, goal)
         if self.gauge:
             tallies.offset_error = self._offset(self._share(goal)).error
         if plan.wall_step:
             tallies.wall_step = plan.wall_step.at_age(lag)
-        if self.target.tolerant and rivals and self._only_doubts_remain(errors := self.errors()):
-            # A difference that may be chance is cheaper to clear up than to walk down.
-            unclear = [longer] * errors.bias.is_unclear(errors.noise)
-            unclear += [shorter] * (self.relayed and errors.leftover.is_unclear(errors.noise))
-            self._add(plan, self._orders(unclear, total, bias.SHARE_IF_UNCLEAR), goal)
+        if has_bias and self.guidance and self._sharpen():
+            self._add(plan, self._orders(longer, total, self._longer_share), goal)
+        if self.target.tolerant and len(orders) > 1:
+            self._add(plan, self._to_clear_up(longer, shorter), goal)
         self.timer.record(cost, time.monotonic() - began)
 
-    def _orders(
-        self, tallies: Sequence[tuple[Tally, Pace]], total: Array, share: float
-    ) -> list[Order]:
-        """Return the walks that bring some tallies up to a share of a total for each start."""
-        orders, total = [], np.ceil(share * total).astype(np.int64)
-        for into, pace in tallies:
-            orders.append(Order(into, np.maximum(total - into.moments.n, 0), pace))
-            if self.guidance and self.sweep_size:
-                seeds = self.guidance.relay.past.share_out(pace.lag, share * self.sweep_size.done)
-                seeds = np.maximum(seeds - (into.sweep.seeds if into.sweep else 0), 0)
-                orders.append(Order(into, seeds, pace, sweeps=True))
+    def _sharpen(self) -> bool:
+        """Raise the share of the longer steps if they are too noisy; tell if to add them now."""
+        errors, before = self.errors(), self._longer_share
+        own = self.tallies.own.estimate()._replace(stderr=errors.noise)
+        share = bias.share_to_see(
+            own, self.tallies.longer.estimate(), self.error_bars.order, before
+        )
+        if share < _WORTH_RAISING * before:
+            return False
+        self._longer_share = share
+        return not (self.target.tolerant and self.is_noisy(errors))
+
+    def _to_clear_up(self, longer: Way, shorter: Way) -> list[Order]:
+        """Return more walks for a difference that may be chance, if that keeps the run going."""
+        errors = self.errors()
+        if (self.excess(errors) <= 1).all() or self.is_noisy(errors):
+            return []
+        orders = []
+        for way, doubt in ((longer, errors.bias), (shorter, errors.leftover)):
+            if doubt.is_unclear(errors.noise):
+                orders += self._orders(way, self.walked, bias.SHARE_IF_UNCLEAR)
+        return orders
+
+    def _orders(self, way: Way, total: Array, share: float) -> list[Order]:
+        """Return the walks that bring a tally up to a share of a total for each start."""
+        (into, pace), total = way, np.ceil(share * total).astype(np.int64)
+        orders = [Order(into, np.maximum(total - into.moments.n, 0), pace)]
+        if self.guidance and self.sweep_size:
+            seeds = self.guidance.relay.past.share_out(pace.lag, share * self.sweep_size.done)
+            seeds = np.maximum(seeds - (into.sweep.seeds if into.sweep else 0), 0)
+            orders.append(Order(into, seeds, pace, sweeps=True))
         return orders
 
     def _offset(self, share: float) -> Offset:
@@ -320,8 +352,11 @@ class Run:
         if self.life is None or wall_steps is None:
             walks = int(plain.n.sum())
             return Lifetime(plain.steps.sum() / walks if walks else _USUAL_STEPS, 0, 0)
-        scouted, meant = map(wall_steps.for_walks, (self.scouted_for, self.worth(goal)))
-        factor = (scouted.largest / meant.largest) ** _ROUNDS_POWER
+        scouted, meant = (
+            min(wall_steps.for_walks(worth).largest, self.method.cap)
+            for worth in (self.scouted_for, self.worth(goal))
+        )
+        factor = (scouted / meant) ** _ROUNDS_POWER
         return Lifetime(*(rounds * factor for rounds in self.life))
 
     def cost(self, walks: float, goal: float) -> float:

@@ -205,7 +205,8 @@ def remaining_cost(run: Run) -> float:
     """Return the cost of the walks that a run still needs, or by default would like."""
     if run.target.default:
         return max(SECOND, run.cost(FEW * run.request.size, FEW))
-    goal = _needed(run, run.target) if run.target.tolerant else _first_goal(run, run.target)
+    is_known = run.target.tolerant and run.walked.any()
+    goal = _needed(run, run.target) if is_known else _first_goal(run, run.target)
     return run.cost(np.maximum(goal - run.walked, 0).sum(), goal.max())
 
 

@@ -16,6 +16,7 @@ from heatwalk.estimate.run import Setup
 from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.strategy import Strategy
 from heatwalk.estimate.target import Target
+from heatwalk.gauges.clouds import Fineness
 from heatwalk.physics.problem import Problem, equation_of
 from heatwalk.physics.quantities import Quantity
 from heatwalk.support.checks import flag
@@ -126,10 +127,12 @@ def _start(
     equation = equation_of(problem)
     bar = Progress(None if progress is None else flag(progress, "progress"))
     use_controls, pool = flag(control_variates, "control_variates"), Pool(workers, executor)
-    request = Request(equation, x, t, rule, outside, target.rtol)
+    seed = root_seed(rng)
+    fineness = Fineness.for_call(target.rtol, int(seed.generate_state(1)[0]))
+    request = Request(equation, x, t, rule, outside, fineness)
     if pool.remote:  # A problem that cannot be sent is refused before any walk.
         pool.pack(request.scene)
-    setup = Setup(request, target, pool, root_seed(rng), bar, Timer(pool.workers))
+    setup = Setup(request, target, pool, seed, bar, Timer(pool.workers))
     strategy = Strategy(setup, use_controls)
     bar.describe = lambda: describe_error(strategy.run)
     return _estimates(strategy)

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from heatwalk.engine.loop import MOST_STEPS
 from heatwalk.estimate.forecast import SECOND, duration, sketch_cost
 from heatwalk.estimate.guidance import Guidance
 from heatwalk.estimate.run import Method, Run, Setup
 from heatwalk.estimate.schedule import FEW, FEWEST, PATIENCE, remaining_cost, rounds, scouting_goal
 from heatwalk.sketch.build import TooThin, can_sketch
+from heatwalk.sketch.edges import POWER
 from heatwalk.stats.bias import Bias
 from heatwalk.stats.errors import Errors
 from heatwalk.support.arrays import TINY
@@ -17,6 +20,7 @@ from heatwalk.support.messages import warn
 # These govern only effort.
 _WORTH_A_SKETCH = 7  # The walks must cost so many sketches, so that a useless one wastes under 15%.
 _WORTH_A_FINER_SKETCH = 40  # first sketches. It costs five of them, and about halves the effort.
+_FINER_AT_ONCE = 16  # first sketches, that the first round alone would cost
 _VERY_LONG = 5000  # steps of a walk, that are worth a finer sketch for the sake of a relay
 _MAP = 100  # points, from which on a sketch is always tried
 _PAYS = 0.8  # A guide must cut the effort to this share.
@@ -27,6 +31,10 @@ _ENDLESS = MOST_STEPS / 10  # mean steps at which the longest walks would be giv
 # These govern bias.
 _MOST_CUTS = 4  # How often the wall step may be shortened.
 _FINEST_LEVEL = 1  # of a sketch; a finer one would take many seconds
+_MOST_CUT_FOR_EDGES = 4.0
+_SAME_CAP = (
+    2**0.125
+)  # A cap is a power of this, so that a seed keeps its paths when data is nudged.
 _LONGER_LAG = 4.0
 _LEFTOVER_SHOWS = 0.7  # of the noise
 _MOST_BLIND = 0.02  # of a relay's walks may begin or end where the sketch has no element
@@ -99,7 +107,8 @@ class Strategy:
         is_broken = guidance.outline.unseen_link > 0 and guidance.most_steps(step) > _VERY_LONG
         if math.isinf(lag) and is_broken and level < _FINEST_LEVEL:
             return self._guided(level + 1, cut)
-        return whole.method._replace(lag=lag)
+        method = whole.method._replace(lag=lag)
+        return method._replace(cap=_cap_for_edges(Run(self.setup, method)))
 
     def _begin(self, method: Method) -> None:
         """Go on with a new run, which by default takes longer steps if its walks are very long."""
@@ -111,6 +120,9 @@ class Strategy:
         run = self.run
         if run.life is None:
             run.scout(scouting_goal(run))
+        if run.target.tolerant and (finer := self._finer(remaining_cost(run), _FINER_AT_ONCE)):
+            self._begin(finer)
+            return
         is_slow = run.cost(FEWEST * run.request.size, FEWEST) >= PATIENCE * SECOND
         uncut = self.cuts == _MOST_CUTS
         if run.target.default and is_slow and uncut and method.stride < _LONGEST_STRIDE:
@@ -123,33 +135,32 @@ class Strategy:
         run = self.run
         if self.bounces or run.relayed or run.request.gauge.order:
             errors = run.errors()
-            if run.relayed and (better := self._mended_relay(errors)):
-                return better
             cut = errors.bias.cut if matters(errors.bias, run) else 1.0
-            if cut > 1 and self.cuts and _can_afford(run, cut**2):
-                self.cuts -= 1
+            cut = cut if self.cuts and _can_afford(run, cut**2) else 1.0
+            self.cuts -= cut > 1
+            if run.relayed and (better := self._mended_relay(errors)):
+                return better._replace(stride=min(better.stride, run.method.stride / cut))
+            if cut > 1:
+                cost = (remaining_cost(run) + run.cost(run.walked.sum(), run.walked.max())) * cut**2
                 shorter = run.method._replace(stride=run.method.stride / cut)
-                return self._finer(cut) or shorter
+                return self._finer(cost, _WORTH_A_FINER_SKETCH, cut) or shorter
         if last:
             return None
         if run.guidance:
             if not (run.relayed or self._guide_pays()):
                 return Method(run.method.stride)
-            return self._finer(1.0)
+            return self._finer(remaining_cost(run), _WORTH_A_FINER_SKETCH)
         if self.may_guide and remaining_cost(run) > _WORTH_A_SKETCH * sketch_cost(run.equation):
             self.rival_effort = run.effort()
             return self._guided(0)
         return None
 
-    def _finer(self, cut: float) -> Method | None:
-        """Return the method of a finer sketch if one pays, for a step that is to be `cut`."""
+    def _finer(self, cost: float, sketches: float, cut: float = 1.0) -> Method | None:
+        """Return the method of a finer sketch, if the walks to come cost so many first ones."""
         run = self.run
         if run.guidance is None or run.guidance.level >= _FINEST_LEVEL:
             return None
-        cost = remaining_cost(run)
-        if cut > 1:
-            cost = (cost + run.cost(run.walked.sum(), run.walked.max())) * cut**2
-        if cost <= _WORTH_A_FINER_SKETCH * sketch_cost(run.equation):
+        if cost <= sketches * sketch_cost(run.equation):
             return None
         self.rival_effort = None
         return self._guided(run.guidance.level + 1, cut)
@@ -178,6 +189,20 @@ class Strategy:
             "thinner than its grid resolves; so the walks go the whole way, which may be slow"
         )
         return run.method._replace(lag=math.inf)
+
+
+def _cap_for_edges(run: Run) -> float:
+    """Return the cap on the wall step that the bias calls for which the sketch foretells."""
+    assert run.guidance
+    step = run.plan(run.worth(scouting_goal(run))).wall_step
+    if step is None or run.request.stepper.wall_step or not run.target.tolerant:
+        return math.inf
+    radius = step.at_age(run.method.lag)
+    excess = np.max(run.guidance.edge_bias(radius) / (run.tolerable_bias() + TINY))
+    if excess <= 1:
+        return math.inf
+    cap = radius / min(excess ** (1 / POWER), _MOST_CUT_FOR_EDGES) / run.method.stride
+    return float(_SAME_CAP ** math.floor(math.log(cap, _SAME_CAP)))
 
 
 def matters(bias: Bias, run: Run) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from heatwalk.engine.steppers import Stepper
 from heatwalk.engine.vetting import check_points
-from heatwalk.gauges.clouds import Cloud, CloudGauge, body_points, face_points
+from heatwalk.gauges.clouds import Cloud, CloudGauge, Fineness
 from heatwalk.gauges.contract import Gauge, Points
 from heatwalk.gauges.flows import BalancedFlow, FixedFlow, FreeFlow, refuse_infinite
 from heatwalk.gauges.gradient import GradientGauge
@@ -15,33 +15,15 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.physics.walls import WallData
+from heatwalk.probing.cover import find_on_faces
 from heatwalk.probing.extremes import Search
-from heatwalk.probing.measure import FINE, ROUGH, Quadrature, area
+from heatwalk.probing.measure import Quadrature, area
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import points
 from heatwalk.support.machine import check_memory
 from heatwalk.support.messages import listing
 
-_OF_RTOL = 0.2  # A rough measure of an area will do if its error is within this share of rtol.
-_FINEST_FOR_FLOWS = 5e-4
 _BYTES_PER_RESULT, _BYTES_PER_COORDINATE = 160.0, 48  # at the peak, with all tallies and copies
-
-
-class Fineness(NamedTuple):
-    """How well faces and bodies are measured."""
-
-    precision: float  # of an area
-    density: int = 1  # the points that stand for them, over the usual number
-
-    @classmethod
-    def for_tolerance(cls, rtol: float | None) -> "Fineness":
-        """Return the first that is tried."""
-        return cls(ROUGH if rtol and _OF_RTOL * rtol >= ROUGH else FINE)
-
-    @property
-    def of_flows(self) -> float:
-        """The precision of an area that takes no power, which is large and slow to measure."""
-        return max(self.precision, _FINEST_FOR_FLOWS)
 
 
 class Asked(NamedTuple):
@@ -130,15 +112,15 @@ def _cloud(
     *,
     is_flow: bool,
 ) -> Cloud:
-    geometry, boundary, density = equation.geometry, equation.boundary, fineness.density
+    geometry, boundary = equation.geometry, equation.boundary
     if name is None:
-        return Cloud(geometry, _found(body_points(geometry, density), "the body"), None)
+        return Cloud(geometry, _found(fineness.body_points(geometry), "the body"), None)
     regions = equation.zones.names if equation.zones else ()
     if equation.zones and name in regions:
         if is_flow:
             raise ValueError(f"HeatFlow takes a face, but {name!r} is a region; Average takes both")
         piece = equation.zones.piece(regions.index(name) + 1)
-        return Cloud(piece, _found(body_points(piece, density), repr(name)), None)
+        return Cloud(piece, _found(fineness.body_points(piece), repr(name)), None)
     if name in geometry.faces:
         faces = np.array(geometry.faces) == name
     elif name in boundary.keys:
@@ -147,7 +129,7 @@ def _cloud(
         known = dict.fromkeys([*geometry.faces, *boundary.keys, *(() if is_flow else regions)])
         raise ValueError(f"name must be one of {listing(known)}; got {name!r}")
     marks = search.marks_if_needed(faces)
-    found = _found(face_points(geometry, faces, marks, density), repr(name))
+    found = _found(fineness.face_points(geometry, faces, marks), repr(name))
     condition = boundary.conditions[boundary.of_face[faces.argmax()]]
     if not is_flow:
         return Cloud(geometry, found, condition)
@@ -161,9 +143,9 @@ def _cloud(
         others = [
             _free_flow(geometry, mask, other, search, fineness)
             for other, mask in boundary.with_faces()
-            if (other.flux or other.h) and len(face_points(geometry, mask, None).weight)
+            if (other.flux or other.h) and len(find_on_faces(geometry, mask))
         ]
-        return BalancedFlow(others, equation, body_points(geometry, density))
+        return BalancedFlow(others, equation, fineness.body_points(geometry))
     size = area(geometry, faces, marks, fineness.of_flows)
     return FixedFlow(equation, found, condition, size, _soonest(times))
 
@@ -180,9 +162,7 @@ def _free_flow(
     marks = search.marks_if_needed(faces)
     # A power was spread over this very area, and so comes back whole.
     size = area(geometry, faces, marks, fineness.precision if condition.flux else fineness.of_flows)
-    flow = FreeFlow(
-        geometry, face_points(geometry, faces, marks, fineness.density), condition, size
-    )
+    flow = FreeFlow(geometry, fineness.face_points(geometry, faces, marks), condition, size)
     flow.allow_for_spots(search, faces)
     return flow
 

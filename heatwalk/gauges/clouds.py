@@ -1,7 +1,6 @@
 """Averages and heat flows: weighted sums of u over many points of a face or a body."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,21 @@ from heatwalk.gauges.contract import Baseline, Gauge, Launch, Order, Stencil
 from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
-from heatwalk.probing.measure import REPLICAS, Quadrature, in_body, on_faces, standard_error
+from heatwalk.probing.measure import (
+    FINE,
+    REPLICAS,
+    ROUGH,
+    Quadrature,
+    in_body,
+    on_faces,
+    standard_error,
+)
 from heatwalk.support.arrays import TINY, Array, joined, pick, runs
 
-_FACE_LINES, _BODY_LINES = 48_000, 12_000  # They govern the error of the sums, which is counted.
+# These govern the errors of sums and areas, which are counted.
+_FACE_LINES, _BODY_LINES = 48_000, 12_000
+_OF_RTOL = 0.2  # A rough measure of an area will do if its error is within this share of rtol.
+_FINEST_FOR_FLOWS = 5e-4
 
 
 class Sites(NamedTuple):
@@ -82,18 +92,30 @@ class Cloud:
         return float(standard_error(np.array(means)).max())
 
 
-def face_points(
-    geometry: Geometry, faces: Array, marks: Array | None, density: int = 1
-) -> Quadrature:
-    """Return the points that stand for some faces; `density` multiplies their number."""
-    key, lines = ("points on faces", faces.tobytes(), marks is None, density), density * _FACE_LINES
-    return geometry.remember(key, partial(on_faces, geometry, faces, lines, marks))
+class Fineness(NamedTuple):
+    """How faces and bodies are measured."""
 
+    precision: float = FINE  # of an area
+    seed: int = 0  # of the points that stand for them, whose error must differ between calls
+    density: int = 1  # their number, over the usual one
 
-def body_points(geometry: Geometry, density: int) -> Quadrature:
-    """Return the points that stand for a body; `density` multiplies their number."""
-    sample = partial(in_body, geometry, density * _BODY_LINES)
-    return geometry.remember(("points in body", density), sample)
+    @classmethod
+    def for_call(cls, rtol: float | None, seed: int) -> "Fineness":
+        """Return the first that is tried."""
+        return cls(ROUGH if rtol and _OF_RTOL * rtol >= ROUGH else FINE, seed)
+
+    @property
+    def of_flows(self) -> float:
+        """The precision of an area that takes no power, which is large and slow to measure."""
+        return max(self.precision, _FINEST_FOR_FLOWS)
+
+    def face_points(self, geometry: Geometry, faces: Array, marks: Array | None) -> Quadrature:
+        """Return the points that stand for some faces."""
+        return on_faces(geometry, faces, self.density * _FACE_LINES, marks, self.seed)
+
+    def body_points(self, geometry: Geometry) -> Quadrature:
+        """Return the points that stand for a body."""
+        return in_body(geometry, self.density * _BODY_LINES, self.seed)
 
 
 class CloudGauge(Gauge):

@@ -7,12 +7,12 @@ import numpy as np
 
 from heatwalk.data.data import Data
 from heatwalk.engine.wall_step import step_share
-from heatwalk.gauges.clouds import Cloud, Sites, face_points
+from heatwalk.gauges.clouds import Cloud, Sites
 from heatwalk.geometry.contract import Closest, Geometry, resolution
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
 from heatwalk.probing.extremes import Search
-from heatwalk.probing.measure import REPLICAS, Quadrature, Size, volume
+from heatwalk.probing.measure import REPLICAS, Quadrature, Size, on_faces, volume
 from heatwalk.probing.survey import bend_radius, tangents
 from heatwalk.stats.bias import FIRST_ORDER
 from heatwalk.stats.errors import RULE_OF_THREE
@@ -33,6 +33,7 @@ _RIM_SAMPLES, _ASIDE, _UNDER, _LEANS, _FALLS_AWAY = 4096, (0.2, 0.02), 0.25, 0.1
 
 # These decide where the flow counts as infinite.
 _PAIRS, _HALVINGS = 256, 60  # points of two faces that are moved together, and how often
+_LINES = 48_000  # that find those points
 _JUMP = 1e-3  # of the range of the fixed temperatures
 
 
@@ -173,7 +174,10 @@ def _has_sharp_rim(equation: Equation, wall: Closest, length: float) -> bool:
 def refuse_infinite(equation: Equation, name: str, faces: Array, times: Array) -> None:
     """Refuse the flow through fixed faces whose temperature jumps at their rim, or at t = 0."""
     geometry, boundary = equation.geometry, equation.boundary
-    own = face_points(geometry, faces, None)
+    others = boundary.fixed & ~faces
+    if times[0] > 0 and not others.any():
+        return
+    own = on_faces(geometry, faces, _LINES)
     if len(own.weight) == 0:
         return
     if times[0] == 0:
@@ -184,9 +188,9 @@ def refuse_infinite(equation: Equation, name: str, faces: Array, times: Array) -
                 f"the heat flow through {name!r} is infinite at t = 0, as its temperature is not "
                 "the initial one; ask for later times"
             )
-    if not (others := boundary.fixed & ~faces).any():
+    if not others.any():
         return
-    theirs = face_points(geometry, others, None)
+    theirs = on_faces(geometry, others, _LINES)
     ours, beside = _meeting_points(geometry, own, theirs, faces, others)
     everywhere = Quadrature.join([own, theirs])
     for t in times[:: len(times) // REPLICAS + 1].tolist() + times[-1:].tolist():

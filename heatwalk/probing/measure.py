@@ -129,7 +129,7 @@ def _cubes(geometry: Geometry, faces: Array, marks: Array) -> _Cubes:
 
 
 def on_faces(
-    geometry: Geometry, faces: Array, lines: int, marks: Array | None = None
+    geometry: Geometry, faces: Array, lines: int, marks: Array | None = None, seed: int = 0
 ) -> Quadrature:
     """Return points on the faces under a mask, from about so many lines.
 
@@ -146,7 +146,7 @@ def on_faces(
     wanted = section * lines / (REPLICAS * geometry.dim * likely_section)
     thinning = _ELSEWHERE * likely_section / section.sum()
     wanted = np.where(cubes.likely, wanted, wanted * thinning)
-    rng, parts = np.random.default_rng(lines), []
+    rng, parts = np.random.default_rng(lines + seed), []
     for replica, axis in itertools.product(range(REPLICAS), range(geometry.dim)):
         # Rounding at random keeps the mean number of lines.
         counts = (wanted + rng.random(len(wanted))).astype(np.intp)
@@ -170,12 +170,12 @@ def _line_starts(
     return box, corner[box] + sides[box] * np.insert(place, axis, 0, axis=1)
 
 
-def in_body(geometry: Geometry, lines: int) -> Quadrature:
+def in_body(geometry: Geometry, lines: int, seed: int = 0) -> Quadrature:
     """Return points within a shape: a few on each stretch inside it, of so many lines."""
     lo, hi = geometry.box
     lo, hi = lo - geometry.tolerance, hi + geometry.tolerance
     count = np.array([lines // (REPLICAS * geometry.dim) + 1])
-    rng, parts = np.random.default_rng(lines), []
+    rng, parts = np.random.default_rng(lines + seed), []
     for replica, axis in itertools.product(range(REPLICAS), range(geometry.dim)):
         _, start = _line_starts(lo[None], (hi - lo)[None], count, axis, rng)
         hits = pierce(geometry, start, axis, (hi - lo)[axis])

@@ -90,6 +90,7 @@ class Correction(NamedTuple):
 
     mean: Array
     stderr: Array
+    furthest: Array  # the most that one batch has added
     leverage: Array  # what the estimate would change by if one more walk, and its twin, had d = 1
     twin_leverage: Array  # and if only the twin had
 
@@ -218,7 +219,14 @@ class Relay:
         stderr, unit = np.sqrt(np.abs(np.sum(mix @ covariance * mix, axis=-1)))
         twin_unit = np.abs(mix[..., _TWINS]) * np.sqrt(covariance[1, :, _TWINS, [_TWINS]]).T
         root = math.sqrt(max(sweep.walks, 1))
-        return Correction(np.einsum("kom,km->ko", mix, mean), stderr, unit / root, twin_unit / root)
+        furthest = [np.abs(each @ deviation[0, :, k].T).max(axis=1) for k, each in enumerate(mix)]
+        return Correction(
+            np.einsum("kom,km->ko", mix, mean),
+            stderr,
+            np.array(furthest) / BATCHES,
+            unit / root,
+            twin_unit / root,
+        )
 
     def _at_wanted_times(self, sweep: Sweep, lag: float) -> Array:
         """Return what each batch says of the amplitudes, in the shape of a sweep's sums."""

@@ -10,6 +10,9 @@ from heatwalk.support.arrays import TINY, Array
 # The walks for comparison take steps this much longer, and are this share as many. That costs
 # from 6 to 17% more.
 LONGER, SHARE_OF_WALKS = 3.0, 0.5
+# A guide foretells long steps poorly. So the share is raised, up to the second number, until their
+# noise is at most so many times our own at first order. A bias as large as the noise then shows.
+_NOISIER, _MOST_SHARE = 1.25, 4.0
 # They are made this share as many if their difference adds so much to the variance.
 SHARE_IF_UNCLEAR, _ADDS_MUCH = 3.0, 0.2
 # The two means differ by 8 times the bias at second order, and by twice the bias at first order.
@@ -23,6 +26,7 @@ _DISAGREE = 3.0
 # Only the part of a difference beyond this many standard errors counts as bias. With less, chance
 # alone would widen the error bars by a tenth.
 _CHANCE = 1.5
+_HARMLESS = 0.5  # A bias of so many standard errors leaves 92% of the intervals right.
 _LEAST_TO_JUDGE = 100  # walks for comparison; fewer give too rough a standard error
 _LEAST_CUT, _MOST_CUT = 2.0, 4.0
 
@@ -47,8 +51,22 @@ class Bias(NamedTuple):
         return self.cut == 1 and bool(np.sum(self.size**2) > _ADDS_MUCH * np.sum(noise**2))
 
 
-def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
-    """Compare two estimates; the other's bias exceeds our own by `order` times that."""
+def share_to_see(own: Estimate, other: Estimate, order: float, share: float) -> float:
+    """Return the share of walks for comparison that would show a bias; `other` has `share`."""
+    usable = (own.stderr > 0) & np.isfinite(own.stderr) & np.isfinite(other.stderr)
+    if not usable.any():
+        return share
+    limit = _NOISIER * (order / FIRST_ORDER) ** 2 * own.stderr[usable]
+    return float(np.clip(share * np.mean((other.stderr[usable] / limit) ** 2), share, _MOST_SHARE))
+
+
+def measure_bias(
+    own: Estimate, other: Estimate, order: float, foretold: Array | float = 0.0
+) -> Bias:
+    """Compare two estimates; the other's bias exceeds our own by `order` times that.
+
+    A bias that is `foretold` counts unless the comparison rules it out.
+    """
     stderr = own.stderr
     usable = (other.n > 1) & (stderr > 0) & np.isfinite(stderr)
     if not usable.any():
@@ -61,6 +79,10 @@ def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
         for ours, theirs in ((stderr, other.stderr), (own.shared, other.shared))
     )
     size = np.sqrt(np.maximum(change**2 - (_CHANCE * noise) ** 2, 0)) / order
+    harmful = np.sqrt(
+        np.maximum(foretold**2 - (_HARMLESS * np.where(usable, stderr, np.inf)) ** 2, 0)
+    )
+    size = np.maximum(size, np.minimum(harmful, (np.abs(change) + noise) / order))
 
     score = np.divide(change, noise, where=usable, out=np.zeros(change.shape))
     # The worst of m scores is near √(2 ln m) by chance alone.

@@ -84,6 +84,7 @@ class Outline(NamedTuple):
 
     scale: Array  # (columns, starts): the range of the temperatures, up to each entry's time
     unseen_link: float  # what a walk would gain through a neck that the sketch may have missed
+    edge_bias: Array | float = 0.0  # what it foretells of the bias of the wall step
 
 
 class Errors(NamedTuple):
@@ -152,7 +153,10 @@ class ErrorBars:
             noise = np.hypot(noise, of_sweep)
             of_legs = 1 - (of_sweep / (noise + TINY)) ** 2
             leftover = _leftover(tallies, own._replace(stderr=noise), outline)
-        bias = measure_bias(own._replace(stderr=noise), tallies.longer.estimate(), self._order)
+        foretold = outline.edge_bias if outline else 0.0
+        bias = measure_bias(
+            own._replace(stderr=noise), tallies.longer.estimate(), self.order, foretold
+        )
         mean = np.where(self.exact, tallies.own.moments.mean, own.mean)
         floor = self._floor(tallies, mean, outline)
         stderr = np.where(self.exact, 0, np.hypot(noise, np.hypot(bias.size, leftover.size)))
@@ -189,10 +193,17 @@ class ErrorBars:
         mean = tallies.plain.mean
         seen = np.full(mean.shape, sweep.furthest)
         hidden = self._widen(self.unseen.gain(mean, seen, tallies.wall_step, np.ones(1, bool)))
-        reach = np.maximum(hidden, max(sweep.heaviest / sweep.typical_weight, outline.unseen_link))
+        by_seen = np.hypot(
+            sweep.heaviest * correction.leverage, sweep.mismatch * correction.twin_leverage
+        )
+        # The heaviest walk may have been far from the probe, and counted for little there.
+        by_seen = np.minimum(by_seen / sweep.typical_weight, correction.furthest)
         # A heat balance knows of every heater, but samples the times and so may miss a pulse.
-        mismatch = np.maximum(hidden * self._is_timed, sweep.mismatch / sweep.typical_weight)
-        rare = np.hypot(reach * correction.leverage, mismatch * correction.twin_leverage)
+        by_unseen = np.hypot(
+            np.maximum(hidden, outline.unseen_link) * correction.leverage,
+            hidden * self._is_timed * correction.twin_leverage,
+        )
+        rare = np.maximum(by_seen, by_unseen)
         return np.asarray(np.hypot(correction.stderr, RULE_OF_THREE * rare))
 
     @property
@@ -206,6 +217,8 @@ class ErrorBars:
         """Return the noise with the allowances for rare events, and where the spread is known."""
         own, plain = tallies.own.moments, tallies.plain
         known, stderr = plain.spread_known() | self._quiet, own.stderr()
+        if tallies.own.sweep:  # A leg is brief, and the sweep sees to what lies beyond it.
+            known = known | plain.varied()
         rarity = RULE_OF_THREE / np.maximum(own.n, 1)
         seen = np.where(self._quiet, np.inf, plain.furthest())
         controlled = np.isin(group, list(controls)) | guided
@@ -213,11 +226,8 @@ class ErrorBars:
         gain = self.weighing.gain if self.weighing else 1.0
         if not known.all():
             # Added to the noise, this comes close to Poisson's bound for a handful of hits.
-            # A relay's leg is too brief to gain the whole range, of which the sweep takes care.
-            is_brief = (tallies.own.sweep is not None) & plain.varied()
-            reach = np.maximum(np.maximum(self._range * ~is_brief, hidden), plain.furthest())
+            reach = np.maximum(np.maximum(self._range, hidden), plain.furthest())
             stderr = stderr + self._widen(~known * rarity * reach * gain)
-            known = known | is_brief
         # What a guide leaves has long tails, of which the walks have seen only some.
         if guided or self.weighing:
             stderr = np.hypot(stderr, own.furthest() * rarity)
@@ -247,7 +257,7 @@ class ErrorBars:
         return self._misfits[number][1]
 
     @cached_property
-    def _order(self) -> float:
+    def order(self) -> float:
         """Steps err at first order by an inward edge, and by a thin source under a cooled wall."""
         equation, zones = self.equation, self.equation.zones
         skin = equation.source_varies and equation.boundary.cools
