@@ -9,6 +9,8 @@ from scipy import optimize, stats
 import heatwalk as hw
 from benchmarks import parts
 from benchmarks.references import CASES
+from heatwalk.estimate.request import Request
+from heatwalk.physics.problem import equation_of
 from tests.helpers import SAMPLES, Disc, agrees, box_mesh, needs_samples, score
 
 SQUARE, BAR = hw.Hypercube(2), hw.Hypercube(1)
@@ -143,13 +145,13 @@ def test_the_books_balance(make):
         shape, boundary=walls, source=hw.Power("20 + t/10"), initial=20, material=parts.ALUMINIUM
     )
     t = np.linspace(0, 60, 5)
-    flows = hw.solve(problem, hw.HeatFlow(["base", "top", "*"]), t, atol=1.5, rng=0)
-    mean = hw.solve(problem, hw.Average(), 60, atol=0.15, rng=1)
+    flows = hw.solve(problem, hw.HeatFlow(["base", "top", "*"]), t, atol=0.4, rng=0)
+    mean = hw.solve(problem, hw.Average(), 60, atol=0.04, rng=1)
     simpson = np.array([1, 4, 2, 4, 1]) * 5
     gained = simpson @ (flows.mean.sum(axis=1) + 20 + t / 10)
     capacity = 2700 * 900 * shape.volume()
-    error = np.hypot(simpson @ flows.stderr.sum(axis=1), capacity * mean.stderr)
-    assert abs(gained - capacity * (mean.mean - 20)) < 4 * error < 0.2 * gained
+    error = np.hypot(np.linalg.norm(simpson * flows.stderr.sum(axis=1)), capacity * mean.stderr)
+    assert abs(gained - capacity * (mean.mean - 20)) < 4 * error < 0.03 * gained
     np.testing.assert_allclose(flows.mean[:, 0], 30)
 
 
@@ -275,3 +277,29 @@ def test_results_carry_their_names():
 def test_bad_quantities(what, rule, error, words):
     with pytest.raises(error, match=words):
         hw.solve(hw.Problem(BAR, boundary="x"), what(), np.inf, rule=rule)
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_sharp"),
+    [
+        (hw.Hypercube(2).tag("held", "y < 1e-9"), False),
+        (hw.Hypercube(2).tag("held", "(y < 1e-9) & (x < 0.5)"), True),
+        (hw.Polygon([[0, 0], [1, 0], [0.5, 1], [0, 1]]).tag("held", "y < 1e-9"), False),
+        (hw.Polygon([[0, 0], [1, 0], [1.5, 1], [0, 1]]).tag("held", "y < 1e-9"), True),
+        (hw.Hypercube(2) - hw.Ball([0.5, 0.5], 0.1).named("held"), False),
+        (hw.Hypercube(2) - hw.Box([0.4, 0.4], [0.6, 0.6]).named("held"), True),
+    ],
+    ids=["side", "half a side", "acute", "obtuse", "bore", "square hole"],
+)
+def test_a_flow_takes_three_depths_only_where_the_flux_is_infinite(shape, is_sharp):
+    problem = hw.Problem(shape, boundary={"held": 1, "*": hw.Convection(1, 0)}, initial=0)
+    (cloud,) = Request(equation_of(problem), hw.HeatFlow("held"), 1, None, "raise").gauge.clouds
+    assert len(cloud.depths) == 2 + is_sharp
+
+
+def test_boxes_and_meshes_know_their_sizes_exactly():
+    for shape in (hw.Box([0, 0, 0], [1, 2, 3]), box_mesh([0, 0, 0], [1, 2, 3])):
+        moved = shape.rotate(0.3).scale(2).tag("spot", hw.Ball([1, 1, 0], 0.1))
+        assert (moved.volume(), moved.area()) == pytest.approx((48, 88), rel=1e-12)
+    spotted = shape.tag("spot", hw.Ball([0.5, 1, 0], 0.1))
+    assert spotted.area("wall") == pytest.approx(22 - 0.01 * np.pi, abs=1e-4)

@@ -16,7 +16,6 @@ SLOW = [materials.lagged_pipe, materials.iso_case_2, materials.iso_case_4]
     "case",
     [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in materials.CASES],
 )
-@pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_published_cases(case):
     problem, questions = case()
     for what, t, values, atol in questions:

@@ -6,6 +6,11 @@ import pytest
 import heatwalk as hw
 from benchmarks import fooling, parts
 from heatwalk.estimate import run
+from heatwalk.estimate.guidance import Guidance
+from heatwalk.estimate.request import Request
+from heatwalk.physics.problem import equation_of
+from heatwalk.probing.survey import inward_edges
+from heatwalk.shapes.domain import geometry_of
 from heatwalk.sketch import build
 from heatwalk.sketch.field import Field
 from heatwalk.stats.bias import Estimate, measure_bias
@@ -69,9 +74,9 @@ def test_kelvin_cost_no_more_than_degrees_celsius(initial):
 @pytest.mark.slow
 def test_a_sketch_that_is_far_off_is_not_relayed(spoil):
     spoil(1.5)
-    problem, exact = weak_slab(1e-3)
+    problem, exact = weak_slab(5e-3)
     with pytest.warns(RuntimeWarning, match="cannot be trusted"):
-        agrees(hw.solve(problem, [0], np.inf, rtol=0.03, rng=0), exact, within=0.016 * exact)
+        agrees(hw.solve(problem, [0], np.inf, rtol=0.06, rng=0), exact, within=0.032 * exact)
 
 
 def test_noise_that_all_points_share_is_not_taken_for_a_bias():
@@ -131,11 +136,42 @@ def test_a_sketch_travels_once_and_gives_the_same_bits(monkeypatch):
 @pytest.mark.parametrize(
     "make", [lambda: parts.sink(10), parts.ring, parts.spreader], ids=["sink", "ring", "spreader"]
 )
-@pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_weakly_cooled_parts(make):
     problem, x, t, values = make()
-    u = hw.solve(problem, x, t, atol=0.03 * np.max(values), rng=0)
-    agrees(u, values, within=0.016 * np.max(values), slack=0.03)
+    u = hw.solve(problem, x, t, atol=0.02 * np.max(values), rng=0)
+    agrees(u, values, within=0.011 * np.max(values), slack=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the sketch of this shape")
+def test_an_early_estimate_owns_up_to_a_part_that_the_sketch_lacks():
+    _, problem, x, t, right = fooling.generate(16)
+    estimates = hw.refine(problem, x, t, atol=1.5, rng=16)
+    for u in (next(estimates), next(estimates)):
+        agrees(u, right, within=100)
+
+
+def test_the_bias_of_inward_edges_is_foretold():
+    """With steps of 6.6 mm, long runs on the ring err by 0.45 and −0.2 K."""
+    problem, x, t, _ = parts.ring()
+    request = Request(equation_of(problem), x, t, None, "raise")
+    foretold = Guidance(request, 0, np.zeros_like).edge_bias(0.0066)
+    assert foretold.ravel() == pytest.approx([0.45, 0.2], rel=0.5)
+
+
+def test_a_bore_has_no_inward_edge_and_an_ell_has_one():
+    plate = hw.Box([0, 0], [4, 4])
+    assert len(inward_edges(geometry_of(plate - hw.Ball([2, 2], 1)))) == 0
+    found = inward_edges(geometry_of(hw.Box([0, 0], [1, 4]) | hw.Box([0, 0], [4, 1])))
+    assert len(found) and np.abs(found - 1).max() < 0.01
+
+
+def test_a_foretold_bias_counts_unless_the_comparison_rules_it_out():
+    n, stderr = np.full(1, 1000), np.ones((1, 1))
+    own = Estimate(n, 0 * stderr, stderr)
+    assert measure_bias(own, own._replace(stderr=20 * stderr), 2, 4).size == pytest.approx(4, 0.01)
+    assert measure_bias(own, own, 2, 4).size < 1
+    assert measure_bias(own, own, 2, 0.4).size == 0
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatwalk.support.arrays import TINY, Array
+from heatwalk.support.messages import with_error
 
 _FINE = 64  # pieces into which the span between two times is cut, to find the crossing
 
@@ -14,6 +15,10 @@ class Arrival(NamedTuple):
 
     time: Array
     stderr: Array
+
+    def __str__(self) -> str:
+        pairs = zip(np.ravel(self.time), np.ravel(self.stderr), strict=True)
+        return ", ".join(with_error(*pair) for pair in pairs) + " (± one standard error)"
 
 
 def first_arrival(t: Array, mean: Array, stderr: Array, value: float) -> Arrival:

@@ -131,6 +131,8 @@ class Run:
         if self.guidance:
             foretold = self.guidance.edge_bias(self.tallies.wall_step)
             outline = self.guidance.outline._replace(edge_bias=foretold)
+            if self.relayed and (balance := self.guidance.relay.balance):
+                outline = outline._replace(unseen_pulse=balance.pulse * self.method.lag)
         return self.error_bars(self.tallies, self.group, self.controls, outline)
 
     def excess(self, errors: Errors) -> Array:

@@ -88,10 +88,11 @@ class Solution:
         time, error = first_arrival(t, mean, stderr, value)
         if len(missed := np.flatnonzero(np.isinf(time))):
             curve = mean[:, missed[0]]
+            span = f"between {curve.min():.6g} and {curve.max():.6g}"
+            which = f" by {len(missed):,} of {len(time):,} curves" * (len(time) > 1)
             warn(
-                f"{value:g} is not reached from t = {t[0]:g} to {t[-1]:g} by {len(missed):,} of "
-                f"{len(time):,} curves, so their time is given as inf; the first of them stays "
-                f"between {curve.min():.6g} and {curve.max():.6g}"
+                f"{value:g} is not reached from t = {t[0]:g} to {t[-1]:g}{which}, so the time is "
+                f"given as inf; the {'first such curve' if which else 'curve'} stays {span}"
             )
         shape = self.mean.shape[self.t.ndim :]
         return Arrival(time.reshape(shape)[()], error.reshape(shape)[()])

@@ -37,7 +37,6 @@ _SAME_CAP = (
 )  # A cap is a power of this, so that a seed keeps its paths when data is nudged.
 _LONGER_LAG = 4.0
 _LEFTOVER_SHOWS = 0.7  # of the noise
-_MOST_BLIND = 0.02  # of a relay's walks may begin or end where the sketch has no element
 
 
 class Strategy:
@@ -182,7 +181,10 @@ class Strategy:
         if run.request.stepper.lag:
             return None
         lag = _LONGER_LAG * run.method.lag
-        if run.guidance.relay_pays(lag, run.wall_step(scouting_goal(run))) and not _is_blind(run):
+        if (
+            run.guidance.relay_pays(lag, run.wall_step(scouting_goal(run)))
+            and not run.tallies.own.is_blind
+        ):
             return run.method._replace(lag=lag)
         warn(
             "the sketch of this shape cannot be trusted, perhaps for a wall or a neck that is "
@@ -218,13 +220,7 @@ def is_in_doubt(run: Run, errors: Errors) -> bool:
     assert run.tallies.own.correction and run.guidance
     square = run.tallies.own.correction.mean**2 / (run.guidance.outline.scale + TINY)
     is_real = (errors.leftover.cut > 1) | (size <= square)
-    return bool((large & is_real).any()) or _is_blind(run)
-
-
-def _is_blind(run: Run) -> bool:
-    legs, sweep = run.tallies.own.moments, run.tallies.own.sweep
-    assert sweep
-    return bool(legs.blind > _MOST_BLIND * legs.n.sum() or sweep.blind > _MOST_BLIND * sweep.walks)
+    return bool((large & is_real).any()) or run.tallies.own.is_blind
 
 
 def _can_afford(run: Run, factor: float) -> bool:

@@ -15,7 +15,7 @@ from heatwalk.composite.markers import ByCondition, Marker, smooth_face, within
 from heatwalk.composite.placed import Placed, Placement, rotated
 from heatwalk.data.data import Data
 from heatwalk.geometry.by_distance import nearest_by_distance
-from heatwalk.geometry.contract import Closest, Geometry
+from heatwalk.geometry.contract import Closest, Geometry, resolution
 from heatwalk.geometry.given import Given
 from heatwalk.probing import measure
 from heatwalk.support.arrays import Array
@@ -194,7 +194,9 @@ class Domain(ABC):
         return plot_domain(self, ax, resolution=resolution, **at)
 
     def __repr__(self) -> str:
-        lo, hi = self.bounds
+        lo, hi = np.where(
+            np.abs(self.bounds) < resolution(np.abs(self.bounds).max()), 0, self.bounds
+        )
         return f"<{type(self).__name__} from {show(lo)} to {show(hi)}>"
 
     __getstate__ = without_caches

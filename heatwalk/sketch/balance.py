@@ -64,7 +64,13 @@ def can_balance(equation: Equation) -> bool:
 
 
 class Balance:
-    """Knows what the twins find in all, to about a relative `precision`."""
+    """Knows what the twins find in all, to about a relative `precision`.
+
+    Attributes
+    ----------
+    pulse : float
+        The most, in degrees for each unit of the lag, that one instant's reading of the data adds.
+    """
 
     def __init__(self, equation: Equation, search: Search, field: Field, precision: float) -> None:
         self.field = field
@@ -79,6 +85,9 @@ class Balance:
                 means = _over_body(field, piece, zone, round(_BODY_LINES / precision))
                 capacity = equation.media.capacity[zone]
                 self._stores.append(_Store(volume(piece, precision), capacity, means))
+        heat_capacity = field.space.volume @ equation.media.capacity[field.space.zone]
+        power = sum(_strongest(search, inlet) for inlet in self._inlets)
+        self.pulse = float(power / heat_capacity / _INSTANTS)
 
     def expected(self, t: Array, lag: float, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the integral of ρc × twin over the body for starts at some times, and its error.
@@ -110,6 +119,15 @@ class Balance:
         for size, capacity, sketch in self._stores:
             early, late = (self.field.between_knots(sketch, when) for when in (t - lasts, t))
             yield size, capacity * (early - late)
+
+
+def _strongest(search: Search, inlet: _Inlet) -> float:
+    """Return by how much the power through an inlet changes with time, at most."""
+    power = 0.0
+    for data, factor in ((inlet.flux, 1.0), (inlet.ambient, inlet.h)):
+        if data and data.timed and (extent := search.extent(data, None)):
+            power += inlet.size.value * factor * (extent.high - extent.low)
+    return power
 
 
 def _faces(equation: Equation, search: Search, field: Field, precision: float) -> Iterator[_Inlet]:

@@ -23,6 +23,7 @@ from heatwalk.support.arrays import TINY, Array
 # The rule of three: what n walks all missed has a chance below 3/n, at 95%. As a standard error:
 RULE_OF_THREE = 3 / 1.96
 _PERFECT = 1e-5  # A fit is perfect if it leaves less than this share of the deviations.
+_MOST_BLIND = 0.02  # of a relay's walks may begin or end where the sketch has no element
 _DWARFS = 2.0  # With an allowance of this many standard errors, the spread counts as unknown.
 
 
@@ -33,6 +34,16 @@ class Tally:
     moments: Moments
     sweep: Sweep | None = None
     correction: Correction | None = None  # what the sweep comes to, in the shape of the moments
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether a relay's walks often get to parts of the shape that the sketch lacks."""
+        legs, sweep = self.moments, self.sweep
+        if sweep is None:
+            return False
+        return bool(
+            legs.blind > _MOST_BLIND * legs.n.sum() or sweep.blind > _MOST_BLIND * sweep.walks
+        )
 
     def estimate(self) -> Estimate:
         """Return the means and their noise."""
@@ -84,6 +95,7 @@ class Outline(NamedTuple):
 
     scale: Array  # (columns, starts): the range of the temperatures, up to each entry's time
     unseen_link: float  # what a walk would gain through a neck that the sketch may have missed
+    unseen_pulse: float = 0.0  # and a heat balance, from one instant of a pulse
     edge_bias: Array | float = 0.0  # what it foretells of the bias of the wall step
 
 
@@ -201,15 +213,10 @@ class ErrorBars:
         # A heat balance knows of every heater, but samples the times and so may miss a pulse.
         by_unseen = np.hypot(
             np.maximum(hidden, outline.unseen_link) * correction.leverage,
-            hidden * self._is_timed * correction.twin_leverage,
+            (hidden > 0) * outline.unseen_pulse * correction.twin_leverage,
         )
         rare = np.maximum(by_seen, by_unseen)
         return np.asarray(np.hypot(correction.stderr, RULE_OF_THREE * rare))
-
-    @property
-    def _is_timed(self) -> bool:
-        source = self.equation.source
-        return self.equation.boundary.is_timed() or bool(source and source.timed)
 
     def _noise_of_walks(
         self, tallies: Tallies, group: Array, controls: Mapping[int, Control], *, guided: bool
@@ -277,4 +284,6 @@ def _leftover(tallies: Tallies, own: Estimate, outline: Outline) -> Bias:
     # The correction is the first of these errors. The second is taken to be as large a share.
     square = np.maximum(correction.mean**2 - correction.stderr**2, 0)
     by_size = square / np.maximum(outline.scale, np.abs(correction.mean) + TINY)
+    if tallies.own.is_blind:  # Such a sketch tells nothing but the size of things.
+        by_size = outline.scale / 2
     return Bias(np.maximum(by_lag.size, by_size), by_lag.cut)

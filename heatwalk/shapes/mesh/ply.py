@@ -50,8 +50,10 @@ def read_ply(data: bytes) -> tuple[Array, Array]:
     if "face" not in found or "vertex" not in found:
         raise ValueError("it has no faces; it may be a cloud of points")
     vertices = np.column_stack([found["vertex"][axis] for axis in "xyz"]).astype(np.float64)
-    faces = next(column for name, column in found["face"].items() if name.startswith("vertex_ind"))
-    return vertices, triangulate(vertices, faces)
+    for name, column in found["face"].items():
+        if name.startswith("vertex_ind"):
+            return vertices, triangulate(vertices, column)
+    raise ValueError("its header is damaged: the faces have no property 'vertex_indices'")
 
 
 def _header(text: bytes, order: str | None) -> list[_Element]:

@@ -152,5 +152,5 @@ def read(path: Path) -> Contents:
         return Contents(*_SCENES[suffix](path))
     try:
         return Contents(*_PLAIN[suffix](data))
-    except (LookupError, StopIteration, OverflowError) as error:
+    except (LookupError, OverflowError) as error:
         raise ValueError(f"it is cut off or damaged ({type(error).__name__}: {error})") from error

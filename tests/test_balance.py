@@ -1,0 +1,58 @@
+"""A heat balance quietens the sweep of a relay, and leaves its mean."""
+
+import numpy as np
+import pytest
+
+import heatwalk as hw
+from heatwalk.estimate import guidance
+from heatwalk.sketch import build
+from heatwalk.sketch.field import Field
+from tests.helpers import agrees
+
+H, DISC, SLAB = 1e-3, hw.Ball([0, 0], 1), hw.Box([-1], [1])
+ASK = {"n": 400, "rule": hw.ShellRule(lag=0.3), "rng": 0}
+
+
+@pytest.fixture(autouse=True)
+def _spoil_the_sketch(monkeypatch):
+    """It is then 2% too warm and uneven, which the walks must mend."""
+
+    def spoilt(space, t, u):
+        bumps = np.random.default_rng(0).standard_normal(u.shape[1])
+        return Field(space, t, 1.02 * u + 0.01 * bumps)
+
+    monkeypatch.setattr(build, "Field", spoilt)
+
+
+def test_it_cuts_the_noise_of_a_weakly_cooled_part(monkeypatch):
+    rod, exact = hw.Problem(DISC, boundary=hw.Convection(H, 0), source=1), 1 / 4 + 1 / (2 * H)
+    balanced = hw.solve(rod, [0, 0], np.inf, **ASK)
+    agrees(balanced, exact, within=1e-3 * exact)
+    monkeypatch.setattr(guidance, "can_balance", lambda _: False)
+    assert hw.solve(rod, [0, 0], np.inf, **ASK).stderr > 10 * balanced.stderr
+
+
+def test_it_knows_each_face_and_each_region():
+    """A flux of 1 and a region that makes 2 lose their heat at the far end, to air at 300."""
+    region = hw.Region(hw.Box([-1], [0]), hw.Material(3), source=2)
+    walls = {"xmin": hw.Flux(1), "xmax": hw.Convection(H, 300)}
+    slab = hw.Problem(SLAB, boundary=walls, material=hw.Material(1), regions={"hot": region})
+    u = hw.solve(slab, [[0], [1]], np.inf, rtol=2e-3, rng=0)
+    agrees(u, [303 + 3 / H, 300 + 3 / H], within=3.5)
+
+
+@pytest.mark.filterwarnings("ignore:the spread is unknown")
+@pytest.mark.parametrize(("length", "within"), [(500, 2), (0.2, 60)])
+def test_it_keeps_the_heat_of_a_pulse(length, within):
+    """The slab is at nearly one temperature, so a lumped balance gives the answer to 0.1%."""
+    heater = hw.Convection(H, 0, flux=f"{1000 / length} * (100.37 < t < {100.37 + length})")
+    slab = hw.Problem(SLAB, boundary={"xmin": heater, "xmax": hw.Convection(H, 0)}, initial=0)
+    exact = 500 * np.expm1(H * length) / (H * length) * np.exp(-H * (1000 - 100.37))
+    u = hw.solve(slab, [0], 1000, **ASK | {"n": 20_000 if length < 1 else 400})
+    agrees(u, exact, within=within, slack=1e-3 * exact)
+
+
+def test_it_counts_the_heat_that_is_stored():
+    rod = hw.Problem(DISC, boundary=hw.Flux(1), initial="r**2")
+    # The mean starts at 1/2 and rises by 2 in unit time. The centre ends up 1/4 below it.
+    agrees(hw.solve(rod, [0, 0], 50, **ASK), 100.25, within=0.15)
