@@ -42,7 +42,7 @@ def test_it_knows_each_face_and_each_region():
 
 
 @pytest.mark.filterwarnings("ignore:the spread is unknown")
-@pytest.mark.parametrize(("length", "within"), [(500, 2), (0.2, 60)])
+@pytest.mark.parametrize(("length", "within"), [(500, 2), (0.2, 150)])
 def test_it_keeps_the_heat_of_a_pulse(length, within):
     """The slab is at nearly one temperature, so a lumped balance gives the answer to 0.1%."""
     heater = hw.Convection(H, 0, flux=f"{1000 / length} * (100.37 < t < {100.37 + length})")

@@ -131,7 +131,7 @@ class FixedFlow(Cloud):
             wall = Closest(some.point, some.normal, some.face)
             longest = min(longest, _OF_RADIUS * bend_radius(geometry, wall))
             near = min(longest, geometry.detail)
-            is_sharp = equation.zones is not None or _has_sharp_rim(equation, wall, near)
+            is_sharp = _has_sharp_rim(equation, wall, near)
         self.depths = _SHARP if is_sharp else _SMOOTH
         self.reach = np.clip(free * geometry.diagonal, geometry.tolerance, longest)
         self.length = float(np.median(self._first_depth(step_share(1))))
@@ -159,14 +159,17 @@ def _has_sharp_rim(equation: Equation, wall: Closest, length: float) -> bool:
     """Tell whether the flux may be infinite somewhere on a fixed face, given points on it.
 
     It is at an inward edge, and where the face meets one that is not fixed at over a right angle.
+    It may be where an interface comes up to the face.
     """
     geometry = equation.geometry
     for aside in length * np.array(_ASIDE):
-        x = wall.point + aside * (tangents(wall.normal) - _UNDER * wall.normal)
-        point, normal, face = geometry.nearest(np.asfortranarray(x))
+        under = np.asfortranarray(wall.point - _UNDER * aside * wall.normal)
+        x = under + aside * tangents(wall.normal)
+        point, normal, face = geometry.nearest(x)
         leans = ~equation.boundary.fixed[face] & (dot(normal, wall.normal) > _LEANS)
         falls_away = norm(point - x) > (_UNDER + _FALLS_AWAY) * aside
-        if ((leans | falls_away) & (geometry.bound(x) < 0)).any():
+        other_zone = equation.zone_at(x) != equation.zone_at(under)
+        if ((leans | falls_away | other_zone) & (geometry.bound(x) < 0)).any():
             return True
     return False
 

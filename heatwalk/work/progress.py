@@ -7,9 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 _DELAY, _INTERVAL = 1.5, 0.25  # seconds
-_WORK_PER_DRAWING = (
-    20  # Describing a large map takes time of its own, which must stay a small share.
-)
+# Describing a large map takes time of its own, which must stay a small share.
+_WORK_PER_DRAWING = 20
 
 
 def _in_notebook() -> bool:
@@ -41,8 +40,10 @@ class Progress:
     def pulse(self) -> None:
         """Redraw, if that is due."""
         if self.show and (now := time.monotonic()) >= self.due:
+            is_first = self.bar is None  # It is slow for its imports, which tells nothing.
             self._draw()
-            self.due = now + max(_INTERVAL, _WORK_PER_DRAWING * (time.monotonic() - now))
+            took = 0 if is_first else time.monotonic() - now
+            self.due = now + max(_INTERVAL, _WORK_PER_DRAWING * took)
 
     def _draw(self) -> None:
         if self.bar is None:
