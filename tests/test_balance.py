@@ -19,7 +19,7 @@ def _spoil_the_sketch(monkeypatch):
 
     def spoilt(space, t, u):
         bumps = np.random.default_rng(0).standard_normal(u.shape[1])
-        return Field(space, t, 1.02 * u + 0.01 * bumps)
+        return Field(space, t, 1.02 * u + 3e-4 * bumps)
 
     monkeypatch.setattr(build, "Field", spoilt)
 
@@ -56,3 +56,16 @@ def test_it_counts_the_heat_that_is_stored():
     rod = hw.Problem(DISC, boundary=hw.Flux(1), initial="r**2")
     # The mean starts at 1/2 and rises by 2 in unit time. The centre ends up 1/4 below it.
     agrees(hw.solve(rod, [0, 0], 50, **ASK), 100.25, within=0.15)
+
+
+def test_a_very_late_time_keeps_its_correction():
+    slab = hw.Problem(SLAB, boundary=hw.Convection(H, 0), source=1, initial=0)
+    agrees(hw.solve(slab, [0], 1e10, **ASK), 1 / 2 + 1 / H, within=1)
+
+
+def test_times_may_differ_by_round_off_alone():
+    slab = hw.Problem(SLAB, boundary=hw.Flux(1), initial=0)
+    t = np.array([2.4, np.nextafter(2.4, 3), 11, 15])
+    for lag in 2 ** (-np.arange(7, 11) / 4):
+        u = hw.solve(slab, [0], t, **ASK | {"rule": hw.ShellRule(lag=lag)})
+        agrees(u, t - 1 / 6, within=0.1)

@@ -288,8 +288,9 @@ def test_bad_quantities(what, rule, error, words):
         (hw.Polygon([[0, 0], [1, 0], [1.5, 1], [0, 1]]).tag("held", "y < 1e-9"), True),
         (hw.Hypercube(2) - hw.Ball([0.5, 0.5], 0.1).named("held"), False),
         (hw.Hypercube(2) - hw.Box([0.4, 0.4], [0.6, 0.6]).named("held"), True),
+        (hw.Box([0, 0, 0], [1, 1, 1e-3]).tag("held", "(z < 1e-9) & (x < 0.5)"), True),
     ],
-    ids=["side", "half a side", "acute", "obtuse", "bore", "square hole"],
+    ids=["side", "half a side", "acute", "obtuse", "bore", "square hole", "half a foil"],
 )
 def test_a_flow_takes_three_depths_only_where_the_flux_is_infinite(shape, is_sharp):
     problem = hw.Problem(shape, boundary={"held": 1, "*": hw.Convection(1, 0)}, initial=0)

@@ -43,8 +43,8 @@ class ByCondition:
 
     def __init__(self, where: Data, geometry: Geometry) -> None:
         self.where, self.box = where, _around(geometry)
-        for _ in range(_NARROWINGS if where.formula else 0):
-            for axis in sorted(where.formula.axes if where.formula else ()):
+        if where.formula:
+            for axis in _NARROWINGS * sorted(where.formula.axes):
                 self._narrow(axis)
 
     def _narrow(self, axis: int) -> None:

@@ -14,6 +14,7 @@ from heatwalk.probing.measure import REPLICAS, standard_error
 from heatwalk.sketch.balance import Balance, can_balance
 from heatwalk.sketch.build import Sketch
 from heatwalk.sketch.edges import Edges
+from heatwalk.sketch.field import between_knots
 from heatwalk.sketch.relay import Correction, Relay, Sweep
 from heatwalk.stats.errors import Outline
 from heatwalk.support.arrays import TINY, Array
@@ -24,6 +25,7 @@ _FADED = (
     5.0  # The lag times the rate of the last mode: those beyond it carry under 2% of the error.
 )
 _CELLS_PER_LAG = 3.0  # Within one lag, heat spreads over this many cells at least.
+_RESOLVED = 1e-3  # of a lag: the round-off that the latest time may have
 _UNSEEN_SHARE = 1e-3  # Sharp edges leave less of the wall than this out of the grid's sight.
 
 # These govern only speed. The relay takes over if whole walks would last so many lags, and either
@@ -122,8 +124,8 @@ class Guidance:
         field, times, rough = self.sketch.field, self.request.times, self._rough_by_time
         edges = Edges(field, times)
         if self.request.gauge.is_temperature:
-            return edges, np.abs(rough - edges.mean[:, None])
-        within = np.ptp(field.between_knots(field.by_element, times), axis=1)
+            return edges, np.abs(rough - self.sketch.anchor(times)[:, None])
+        within = np.ptp(between_knots(field.knots, field.by_element, times), axis=1)
         share = within / (np.array([self.sketch.scale(t) for t in times]) + TINY)
         return edges, np.abs(rough) * share[:, None] / 2
 
@@ -139,6 +141,8 @@ class Guidance:
             return math.inf
         times, rates = self.request.times, self.relay.rates
         if np.isinf(times[-1]) and rates[0] == 0:  # The sketch has lost the heat's way out.
+            return math.inf
+        if np.spacing(times[np.isfinite(times)].max(initial=0)) > _RESOLVED * lag:
             return math.inf
         if given:
             return given if times[-1] > given else math.inf

@@ -91,7 +91,8 @@ class Request:
     def denser(self, density: int) -> "Request":
         """Return the same request for an average or a flow, on so many times the usual points."""
         assert isinstance(self.quantity, Average | HeatFlow)
-        other, fineness = copy.copy(self), self.fineness._replace(density=density)
+        other = copy.copy(self)
+        other.fineness = fineness = self.fineness._replace(density=density)
         other.gauge = cloud_gauge(self.equation, self.quantity, self.search, self.times, fineness)
         return other
 

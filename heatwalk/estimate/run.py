@@ -1,33 +1,25 @@
 """One estimate in the making: rounds of walks that are all made by one method."""
 
 import math
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from heatwalk.engine.motion import Motion
-from heatwalk.engine.scene import Pace, Plan
-from heatwalk.engine.scout import SCOUTS, Lifetime, scout
-from heatwalk.engine.steppers import finest
+from heatwalk.engine.scene import Plan
+from heatwalk.engine.scout import Lifetime
 from heatwalk.engine.wall_step import step_share
 from heatwalk.estimate import forecast
 from heatwalk.estimate.guidance import Guidance
-from heatwalk.estimate.jobs import Job, tally
 from heatwalk.estimate.offsets import Offset, offset_of
-from heatwalk.estimate.parties import Scatter, Sums, Task, party_of
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.sweeps import SweepSize
 from heatwalk.estimate.target import Target
-from heatwalk.sketch.relay import Sweep
 from heatwalk.stats import bias, controls
 from heatwalk.stats.controls import Control
-from heatwalk.stats.errors import ErrorBars, Errors, Tallies, Tally
+from heatwalk.stats.errors import ErrorBars, Errors, Tallies
 from heatwalk.support.arrays import TINY, Array
-from heatwalk.work.chunks import Chunk, most_walks, split
+from heatwalk.work.chunks import most_walks
 from heatwalk.work.pool import Pool
 from heatwalk.work.progress import Progress
 
@@ -38,18 +30,13 @@ _ROUNDS_POWER = 1.5
 # size, or to some cells. Where n is given, quick walks matter more than quiet ones.
 _LONGEST, _LONGEST_IF_GIVEN, _LONGEST_CELLS = 1 / 32, 1 / 8, 2.0
 _NOISY = 1.4  # times the tolerance: the walks must at least be doubled.
-_WORTH_RAISING = 1.5  # A share of walks for comparison is raised by this factor, or not at all.
-_FEW_STEPS = 1000  # Shorter walks are not worth scouting.
+
 
 # These govern bias, which is then measured. Steps and shells follow the error bar, so a guided
 # walk takes those of many plain ones: 16 where n is given, so that it stays about as quick.
 _WORTH_IF_GIVEN, _WORTH_BY_DEFAULT, _MOST_WORTH = 16, 300, 1e4
 _SPREAD_OF_SCALE = 1 / 3  # Plain walks spread over about this share of the range of temperatures.
-_SHELL_PER_SHARE = 1.5  # A gauge's length is for a share of 0.3, and its weights magnify fivefold.
-_FINER_SHELL = 8  # A guide may do far better than was aimed at, and this costs only a few steps.
 _TOLERABLE = 0.6  # of the noise that the tolerance allows, or else that plain walks would have
-_SWEEP_AGE = 0.25  # A sweep has no probe to resolve, so it steps as if this share of a lag older.
-_YOUTH = 400  # Speed only: about the steps that a leg takes until it is as old as that.
 
 
 class Setup(NamedTuple):
@@ -72,30 +59,16 @@ class Method(NamedTuple):
     cap: float = math.inf  # on the wall step, at a stride of 1
 
 
-class Way(NamedTuple):
-    """A way to walk, with the tally of its walks."""
-
-    tally: Tally
-    pace: Pace
-
-
-class Order(NamedTuple):
-    """Walks that are wanted for a tally: so many from each start, or of a sweep in each span."""
-
-    into: Tally
-    counts: Array
-    pace: Pace
-    sweeps: bool = False
-
-
 class Run:
-    """Adds walks to the tallies of a request.
+    """The tallies of a request, with the steps that its walks take and what these cost.
 
     Attributes
     ----------
     tallies : Tallies
     life : Lifetime or None
-        What the scouts found, where walks bounce.
+        What the scouts found, where walks bounce, with the step for `scouted_for` plain walks.
+    longer_share : float
+        The walks with longer steps, over the run's own.
     controls : dict of Control
         The heat polynomials that are in use, by the `group` of the starts that each serves.
     """
@@ -118,7 +91,8 @@ class Run:
         self.tallies = Tallies(request.columns, request.gauge.width, request.size)
         self.sweep_size = SweepSize(request, self.target) if self.relayed else None
         self.life: Lifetime | None = None
-        self._longer_share = bias.SHARE_OF_WALKS
+        self.scouted_for = 0.0
+        self.longer_share = bias.SHARE_OF_WALKS
 
     @property
     def walked(self) -> Array:
@@ -181,166 +155,18 @@ class Run:
         twinned = self.relayed and self.guidance.relay.balance is not None
         return replace(plan, longest=max(share * size, _LONGEST_CELLS * cell), twinned=twinned)
 
-    def _share(self, goal: Array) -> float:
+    def share(self, goal: Array) -> float:
         """Return the share of the problem's lengths that the differences of a gauge may span."""
         share = step_share(self.worth(goal.max()))
         return float(2 ** math.floor(math.log2(share)) * self.method.stride)
 
-    def scout(self, goal: int) -> None:
-        """Find out how long walks last, with the wall step for `goal` walks."""
-        request, lag, fences = self.request, self.method.lag, self.scene.fences
-        self.scouted_for = self.worth(goal)
-        plan = self.plan(self.scouted_for)
-        even = not (fences.narrows or fences.strong or self.equation.zones)
-        if self.guidance and self.target.tolerant and plan.wall_step and even:
-            # Here the first round is small whatever the walks cost, so a guess will do.
-            steps = self.guidance.most_steps(plan.wall_step.at_age(lag), lag)
-            if steps < _FEW_STEPS:
-                self.life = Lifetime(steps, steps, math.inf)
-                return
-        rows = np.unique(np.arange(SCOUTS) * request.size // SCOUTS)
-        chunk = Chunk(rows, np.full(len(rows), SCOUTS // len(rows)))
-        pace = Pace(head_start=_SWEEP_AGE * lag, lag=lag) if self.relayed else Pace()
-        goals = np.full(request.size, goal)
-        task = self._task(chunk, self._shells(goals), pace, self._share(goals))
-        motion = Motion(self.scene, plan, np.random.SFC64(self.seed.spawn(1)[0]))
-        template = party_of(motion, task, self.gauge, {}).template
-        self.life = scout(motion, template, self.progress.pulse, brief=self.relayed)
-        if self.relayed:
-            self.life = self.life._replace(longest=self.life.longest + _YOUTH)
-
-    def _shells(self, goal: Array) -> Array:
-        """Return the widths of the starts' shells, fit for `goal` walks."""
-        starts = self.request.starts
-        shell = starts.shell(self.request.stepper, self.equation, self.worth(goal))
-        if self.guidance and self.request.stepper.width is None:
-            shell = np.maximum(shell / _FINER_SHELL, finest(self.equation))
-        if self.request.gauge.order:  # A difference needs its own fine shell, whatever was given.
-            own = starts._replace(length=self._share(goal) / _SHELL_PER_SHARE * starts.length)
-            shell = np.minimum(shell, own.default_shell(self.equation, self.worth(goal)))
-        return shell
-
-    def _task(self, chunk: Chunk, shells: Array, pace: Pace, share: float) -> Task:
-        rows, request = chunk.rows, self.request
-        by_start = shells[rows], self.group[rows], request.output_of_start[rows]
-        return Task(chunk, request.starts.take(rows), *by_start, pace, share * pace.stride)
-
-    def _scatter(self, chunk: Chunk, pace: Pace, goal: Array) -> Scatter:
-        # No probe sets the length here, so the shell is that of a start deep inside.
-        typical = self.request.starts.take(np.zeros(1, np.intp))
-        typical = typical._replace(length=np.array([self.request.inner_length]))
-        shell = typical.shell(self.request.stepper, self.equation, self.worth(goal.max()))[0]
-        pace = pace._replace(head_start=_SWEEP_AGE * self.method.lag)
-        seeds = np.bincount(chunk.rows, chunk.counts, len(self.request.times))
-        return Scatter(seeds.astype(np.int64), shell, pace)
-
-    def jobs(self, orders: Sequence[Order], goal: Array) -> Iterator[Job]:
-        """Cut walks into jobs, with a bias fit for `goal` walks. Each order has a task in each."""
-        shells, share = self._shells(goal), self._share(goal)
-        counts = [order.counts for order in orders]
-        for seed, chunks in split(counts, self.chunk_size, self.seed):
-            tasks: list[Task | Scatter | None] = []
-            for order, chunk in zip(orders, chunks, strict=True):
-                if len(chunk.rows) == 0:
-                    tasks.append(None)
-                elif order.sweeps:
-                    tasks.append(self._scatter(chunk, order.pace, goal))
-                else:
-                    tasks.append(self._task(chunk, shells, order.pace, share))
-            yield Job(seed, tasks)
-
-    def walk(self, counts: Array, goal: Array) -> None:
-        """Add `counts` walks to each start, with a bias fit for `goal` walks."""
-        if not counts.any():
-            return
-        began, tallies, lag = time.monotonic(), self.tallies, self.method.lag
-        goal = np.minimum(goal, goal[counts > 0].max())
-        plan, total = self.plan(self.worth(goal.max())), self.walked + counts
-        longer = Way(tallies.longer, Pace(bias.LONGER, lag=lag))
-        shorter = Way(tallies.shorter, Pace(lag=bias.SHORTER_LAG * lag))
-        has_bias = bool(plan.wall_step or self.request.gauge.order)
-        cost = self.cost(counts.sum(), goal.max())
-        if self.sweep_size:
-            self.sweep_size.grow(total)
-        orders = self._orders(Way(tallies.own, Pace(lag=lag)), total, 1)
-        orders += self._orders(longer, total, self._longer_share) if has_bias else []
-        orders += self._orders(shorter, total, bias.SHARE_OF_WALKS) if self.relayed else []
-        self._add(plan, orders, goal)
-        if self.gauge:
-            tallies.offset_error = self._offset(self._share(goal)).error
-        if plan.wall_step:
-            tallies.wall_step = plan.wall_step.at_age(lag)
-        if has_bias and self.guidance and self._sharpen():
-            self._add(plan, self._orders(longer, total, self._longer_share), goal)
-        if self.target.tolerant and len(orders) > 1:
-            self._add(plan, self._to_clear_up(longer, shorter), goal)
-        self.timer.record(cost, time.monotonic() - began)
-
-    def _sharpen(self) -> bool:
-        """Raise the share of the longer steps if they are too noisy; tell if to add them now."""
-        errors, before = self.errors(), self._longer_share
-        own = self.tallies.own.estimate()._replace(stderr=errors.noise)
-        share = bias.share_to_see(
-            own, self.tallies.longer.estimate(), self.error_bars.order, before
-        )
-        if share < _WORTH_RAISING * before:
-            return False
-        self._longer_share = share
-        return not (self.target.tolerant and self.is_noisy(errors))
-
-    def _to_clear_up(self, longer: Way, shorter: Way) -> list[Order]:
-        """Return more walks for a difference that may be chance, if that keeps the run going."""
-        errors = self.errors()
-        if (self.excess(errors) <= 1).all() or self.is_noisy(errors):
-            return []
-        orders = []
-        for way, doubt in ((longer, errors.bias), (shorter, errors.leftover)):
-            if doubt.is_unclear(errors.noise):
-                orders += self._orders(way, self.walked, bias.SHARE_IF_UNCLEAR)
-        return orders
-
-    def _orders(self, way: Way, total: Array, share: float) -> list[Order]:
-        """Return the walks that bring a tally up to a share of a total for each start."""
-        (into, pace), total = way, np.ceil(share * total).astype(np.int64)
-        orders = [Order(into, np.maximum(total - into.moments.n, 0), pace)]
-        if self.guidance and self.sweep_size:
-            seeds = self.guidance.relay.past.share_out(pace.lag, share * self.sweep_size.done)
-            seeds = np.maximum(seeds - (into.sweep.seeds if into.sweep else 0), 0)
-            orders.append(Order(into, seeds, pace, sweeps=True))
-        return orders
-
-    def _offset(self, share: float) -> Offset:
+    def offset(self, share: float) -> Offset:
+        """Return the part of a quantity that takes no walk, for differences of this share."""
         share = share if self.request.gauge.order else 0.0
         if share not in self._offsets or self._offsets[share][0] is not self.controls:
             offset = offset_of(self.request, share, self.guidance, self.controls, self.group)
             self._offsets[share] = self.controls, offset
         return self._offsets[share][1]
-
-    def _add(self, plan: Plan, orders: Sequence[Order], goal: Array) -> None:
-        relay = self.guidance.relay if self.guidance and self.relayed else None
-        shared = self.scene, self.gauge, plan, self.controls, relay
-        results = self.pool.map(tally, shared, self.jobs(orders, goal), self.progress.pulse)
-        with closing(results):
-            for job, all_sums in results:
-                done = [pair for pair in zip(orders, job.tasks, strict=True) if pair[1]]
-                for (order, task), sums in zip(done, all_sums, strict=True):
-                    if isinstance(sums, Sweep):
-                        order.into.sweep = sums.plus(order.into.sweep) if order.into.sweep else sums
-                    else:
-                        assert isinstance(task, Task)
-                        self._merge(order.into, task, sums)
-        for into, _, pace, sweeps in orders:
-            if sweeps and into.sweep and self.guidance:
-                into.correction = self.guidance.correct(into.sweep, pace.lag)
-
-    def _merge(self, into: Tally, task: Task, sums: Sums) -> None:
-        (plain, corrected), rows = sums, task.chunk.rows
-        if self.gauge:
-            corrected.shift(self._offset(task.share).value[:, rows])
-        into.moments.merge(rows, corrected)
-        if into is self.tallies.own:
-            self.tallies.plain.merge(rows, plain)
-            self.progress.advance(int(corrected.n.sum()))
 
     def walk_cost(self, rounds: float) -> float:
         """Return the rough cost of a walk, in units of one step in a three-dimensional box."""

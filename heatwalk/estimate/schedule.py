@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from heatwalk.estimate.forecast import SECOND, tail_cost
+from heatwalk.estimate.round import walk_round
 from heatwalk.estimate.run import Run
 from heatwalk.estimate.target import Target
 from heatwalk.estimate.training import MOST_OWN_FITS, train
@@ -61,7 +62,7 @@ def rounds(run: Run, use_polynomials: bool) -> Iterator[bool]:
         milestone = np.where(goal <= _WITH_REMAINDER * milestone, goal, milestone)
         _foresee(run, target, goal if target.whole else milestone)
         aim = np.minimum(goal, _AHEAD * milestone) if run.life else goal
-        run.walk(np.maximum(milestone - run.walked, 0), aim)
+        walk_round(run, np.maximum(milestone - run.walked, 0), aim)
         if target.tolerant:
             goal = _needed(run, target)
         elif goal_is_open:

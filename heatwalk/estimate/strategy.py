@@ -10,6 +10,7 @@ from heatwalk.estimate.forecast import SECOND, duration, sketch_cost
 from heatwalk.estimate.guidance import Guidance
 from heatwalk.estimate.run import Method, Run, Setup
 from heatwalk.estimate.schedule import FEW, FEWEST, PATIENCE, remaining_cost, rounds, scouting_goal
+from heatwalk.estimate.scouting import send_scouts
 from heatwalk.sketch.build import TooThin, can_sketch
 from heatwalk.sketch.edges import POWER
 from heatwalk.stats.bias import Bias
@@ -85,7 +86,7 @@ class Strategy:
         sure |= self.bounces and (target.tolerant or target.default)
         sure |= request.gauge.order is not None  # Differences are too noisy without a guide.
         if self.bounces and self.may_guide and not sure:
-            self.run.scout(scouting_goal(self.run))
+            send_scouts(self.run, scouting_goal(self.run))
             sure = remaining_cost(self.run) > sketch_cost(request.equation)
         if self.may_guide and sure and (method := self._guided(0)):
             self._begin(method)
@@ -118,7 +119,7 @@ class Strategy:
             return
         run = self.run
         if run.life is None:
-            run.scout(scouting_goal(run))
+            send_scouts(run, scouting_goal(run))
         if run.target.tolerant and (finer := self._finer(remaining_cost(run), _FINER_AT_ONCE)):
             self._begin(finer)
             return

@@ -6,10 +6,11 @@ from contextlib import closing
 import numpy as np
 
 from heatwalk.engine.scene import Pace
+from heatwalk.estimate.errands import Errand, jobs
 from heatwalk.estimate.forecast import walk_cost
 from heatwalk.estimate.jobs import collect
 from heatwalk.estimate.request import Request
-from heatwalk.estimate.run import Order, Run
+from heatwalk.estimate.run import Run
 from heatwalk.stats import controls
 from heatwalk.stats.controls import Sample
 from heatwalk.support.arrays import Array, runs
@@ -66,8 +67,8 @@ def _pilot_counts(run: Run, size: int, room: Array) -> Array:
 
 def _walk_pilot(run: Run, counts: Array, goal: Array) -> Sample:
     shared = run.scene, run.gauge, run.plan(goal.max())
-    jobs = run.jobs([Order(run.tallies.own, counts, Pace())], goal)
-    results = run.pool.map(collect, shared, jobs, run.progress.pulse, local=True)
+    work = jobs(run, [Errand(run.tallies.own, counts, Pace())], goal)
+    results = run.pool.map(collect, shared, work, run.progress.pulse, local=True)
     with closing(results):
         batches = [sample for _, samples in results for sample in samples]
     return Sample(*(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)))

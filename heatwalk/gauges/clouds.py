@@ -101,7 +101,7 @@ class Fineness(NamedTuple):
 
     @classmethod
     def for_call(cls, rtol: float | None, seed: int) -> "Fineness":
-        """Return the first that is tried."""
+        """Return how to measure at first, in a call with this tolerance and seed."""
         return cls(ROUGH if rtol and _OF_RTOL * rtol >= ROUGH else FINE, seed)
 
     @property

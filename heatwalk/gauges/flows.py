@@ -16,7 +16,7 @@ from heatwalk.probing.measure import REPLICAS, Quadrature, Size, on_faces, volum
 from heatwalk.probing.survey import bend_radius, tangents
 from heatwalk.stats.bias import FIRST_ORDER
 from heatwalk.stats.errors import RULE_OF_THREE
-from heatwalk.support.arrays import Array, dot, norm
+from heatwalk.support.arrays import Array, dot, norm, pick
 from heatwalk.support.messages import show
 
 # These govern bias, which is then measured. Through a fixed face, the flow is k/δ times the drop
@@ -28,8 +28,9 @@ _OF_LENGTH, _MOST_SHARE = 0.6, 1.2  # The last depth is 0.6 times the share time
 _OF_LAYER = 1.5  # The length is at most so many √(κt), or widths of a layer of drift or decay,
 _OF_RADIUS = 0.5  # and this share of the radius of a curved face.
 # Sharp rims are sought from so many points: these shares of the length aside, and this share of
-# that under the face. There the wall must not lean towards the face, or lie much further away.
-_RIM_SAMPLES, _ASIDE, _UNDER, _LEANS, _FALLS_AWAY = 4096, (0.2, 0.02), 0.25, 0.1, 0.25
+# that or of the thickness under the face. There the wall must not lean towards the face, or lie
+# much further away.
+_RIM_SAMPLES, _ASIDE, _UNDER, _LEANS, _FALLS_AWAY = 4096, (0.2, 0.03, 0.004), 0.25, 0.1, 0.25
 
 # These decide where the flow counts as infinite.
 _PAIRS, _HALVINGS = 256, 60  # points of two faces that are moved together, and how often
@@ -127,11 +128,11 @@ class FixedFlow(Cloud):
         width = 2 * float(np.ptp(self.point, axis=0).max()) or math.inf
         longest, is_sharp = min(_OF_LAYER * layer, width), False
         if geometry.dim > 1:
-            some = found.take(np.random.default_rng(0).permutation(len(free))[:_RIM_SAMPLES])
-            wall = Closest(some.point, some.normal, some.face)
+            some = np.random.default_rng(0).permutation(len(free))[:_RIM_SAMPLES]
+            wall = Closest(pick(found.point, some), pick(found.normal, some), found.face[some])
             longest = min(longest, _OF_RADIUS * bend_radius(geometry, wall))
-            near = min(longest, geometry.detail)
-            is_sharp = _has_sharp_rim(equation, wall, near)
+            thickness = free[some] * geometry.diagonal
+            is_sharp = _has_sharp_rim(equation, wall, thickness, min(longest, geometry.diagonal))
         self.depths = _SHARP if is_sharp else _SMOOTH
         self.reach = np.clip(free * geometry.diagonal, geometry.tolerance, longest)
         self.length = float(np.median(self._first_depth(step_share(1))))
@@ -155,7 +156,7 @@ class FixedFlow(Cloud):
         return False
 
 
-def _has_sharp_rim(equation: Equation, wall: Closest, length: float) -> bool:
+def _has_sharp_rim(equation: Equation, wall: Closest, thickness: Array, length: float) -> bool:
     """Tell whether the flux may be infinite somewhere on a fixed face, given points on it.
 
     It is at an inward edge, and where the face meets one that is not fixed at over a right angle.
@@ -163,11 +164,12 @@ def _has_sharp_rim(equation: Equation, wall: Closest, length: float) -> bool:
     """
     geometry = equation.geometry
     for aside in length * np.array(_ASIDE):
-        under = np.asfortranarray(wall.point - _UNDER * aside * wall.normal)
+        depth = _UNDER * np.minimum(aside, thickness)
+        under = np.asfortranarray(wall.point - depth[:, None] * wall.normal)
         x = under + aside * tangents(wall.normal)
         point, normal, face = geometry.nearest(x)
         leans = ~equation.boundary.fixed[face] & (dot(normal, wall.normal) > _LEANS)
-        falls_away = norm(point - x) > (_UNDER + _FALLS_AWAY) * aside
+        falls_away = norm(point - x) > depth + _FALLS_AWAY * aside
         other_zone = equation.zone_at(x) != equation.zone_at(under)
         if ((leans | falls_away | other_zone) & (geometry.bound(x) < 0)).any():
             return True

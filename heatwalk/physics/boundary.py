@@ -27,9 +27,9 @@ class Boundary:
         Where the temperature is fixed.
     keys, labels : sequence of str
         The name that each condition was given under, and how it was written.
-    precision, area_error : float
-        To what relative standard error the areas were measured that powers are spread over, and the
-        largest that came of it.
+    area_error : float
+        The largest relative standard error of an area that a power is spread over. At first these
+        are measured roughly.
     expected : tuple of str
         The faces that the user counts on, which must be found on the wall.
     """
@@ -52,13 +52,13 @@ class Boundary:
         return other
 
     def _spread_powers(self, geometry: Geometry, precision: float) -> None:
-        self.precision, self.area_error = precision, 0.0
+        self._precision, self.area_error = precision, 0.0
         self.conditions = tuple(self._spread(*each, geometry) for each in self._given.items())
 
     def _spread(self, key: str, condition: WallData, geometry: Geometry) -> WallData:
         if not (condition.flux and condition.flux.is_total):
             return condition
-        size = area(geometry, self.of_face == self.keys.index(key), None, self.precision)
+        size = area(geometry, self.of_face == self.keys.index(key), None, self._precision)
         if size.value == 0:
             raise ValueError(
                 f"boundary[{key!r}] is a Power, but that face was not found on the wall; "

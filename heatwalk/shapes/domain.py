@@ -170,14 +170,14 @@ class Domain(ABC):
     def volume(self) -> float:
         """Return the volume; in two dimensions, the area of the region.
 
-        It is measured along lines, to 0.1% or better in up to three dimensions.
+        It is exact for a whole box or mesh, and else within 0.1% in up to three dimensions.
         """
         return measure.volume(geometry_of(self)).value
 
     def area(self, face: str | None = None) -> float:
         """Return the area of one face, or of the whole wall; in two dimensions, its length.
 
-        It is measured along lines, to 0.1% or better in up to three dimensions.
+        It is exact for a whole box or mesh, and else within 0.1% in up to three dimensions.
         """
         if face is not None and face not in self.faces:
             raise ValueError(f"face must be one of {listing(self.faces)}, got {brief(face)}")

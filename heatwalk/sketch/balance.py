@@ -28,7 +28,7 @@ from heatwalk.probing.measure import (
     standard_error,
     volume,
 )
-from heatwalk.sketch.field import Field
+from heatwalk.sketch.field import Field, between_knots
 from heatwalk.support.arrays import Array
 
 # These govern only noise, which is counted.
@@ -73,7 +73,7 @@ class Balance:
     """
 
     def __init__(self, equation: Equation, search: Search, field: Field, precision: float) -> None:
-        self.field = field
+        self._knots, self._dim = field.knots, equation.dim
         self._inlets = list(_faces(equation, search, field, precision))
         self._stores: list[_Store] = []
         zones, source = equation.zones, equation.source
@@ -107,17 +107,17 @@ class Balance:
         """Yield each face and zone with the heat from one unit of it, of shape (n, replicas)."""
         count = _INSTANTS if np.isfinite(t).any() else 1
         instants = t - lasts * (np.arange(count)[:, None] + rng.random((count, len(t)))) / count
-        nowhere = np.zeros((len(t), self.field.space.grid.dim), order="F")
+        nowhere = np.zeros((len(t), self._dim), order="F")
         for size, flux, h, ambient, sketch in self._inlets:
             inflow = np.zeros((len(t), REPLICAS))
             if flux:
                 inflow += flux(instants, nowhere).mean(axis=0)[:, None]
             if ambient and sketch is not None:
-                wall = sum(self.field.between_knots(sketch, when) for when in instants) / count
+                wall = sum(between_knots(self._knots, sketch, when) for when in instants) / count
                 inflow += h * (ambient(instants, nowhere).mean(axis=0)[:, None] - wall)
             yield size, lasts[:, None] * inflow
         for size, capacity, sketch in self._stores:
-            early, late = (self.field.between_knots(sketch, when) for when in (t - lasts, t))
+            early, late = (between_knots(self._knots, sketch, when) for when in (t - lasts, t))
             yield size, capacity * (early - late)
 
 

@@ -6,13 +6,13 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.physics.equation import Equation
 from heatwalk.probing.extremes import Search
 from heatwalk.probing.measure import Quadrature, on_faces
-from heatwalk.sketch.field import Field, choose_knots
+from heatwalk.sketch.field import Field, between_knots, choose_knots
 from heatwalk.sketch.grid import fit_grid
 from heatwalk.sketch.lattice import Lattice, scan
 from heatwalk.sketch.modes import Modes, Solver, evolve
 from heatwalk.sketch.space import Space
 from heatwalk.sketch.system import System
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import TINY, Array
 
 _MOST_DIMENSIONS = 3
 # For each dimension, the cells within the shape at the first level, and the voxels along a cell.
@@ -87,6 +87,18 @@ class Sketch:
         values = np.vstack([past, field.snapshot(t)])[:, self.space.unknowns].mean(axis=2)
         levels = [level for level in self._levels if level is not None]
         return float(np.ptp([values.min(), values.max(), *levels]))
+
+    def anchor(self, times: Array) -> Array:
+        """Return the mean temperature where heat leaves, or of a sealed body, at some times.
+
+        It is what would stay the same if the body conducted a little worse.
+        """
+        system, field = self.system, self.field
+        boundary = self.space.equation.boundary
+        # Conduction does nothing to a constant, so the stiffness then holds only the walls.
+        matrix = system.stiffness if boundary.stops or boundary.cools else system.mass
+        weight = matrix @ np.ones(self.space.size)
+        return between_knots(field.knots, field.values @ weight / (weight.sum() + TINY), times)
 
     def slowest_modes(self, count: int) -> Modes:
         """Return the modes that outlast all others, in which the sketch carries heat on."""

@@ -7,7 +7,7 @@ comparison with longer steps shows that surely only once it is well above the no
 import numpy as np
 
 from heatwalk.probing.survey import inward_edges
-from heatwalk.sketch.field import Field, gradients
+from heatwalk.sketch.field import Field, between_knots, gradients
 from heatwalk.support.arrays import TINY, Array
 
 # The resistance errs by about this much of the share of ∫|∇u|² that lies within one step of an
@@ -17,13 +17,7 @@ _CELLS = 1.0  # The sketch tells that share within no less than so many cells.
 
 
 class Edges:
-    """The inward edges of a body of one material, and a sketch's heat flow at some times.
-
-    Attributes
-    ----------
-    mean : ndarray, shape (times,)
-        The sketch's temperature over the body.
-    """
+    """The inward edges of a body of one material, and a sketch's heat flow at some times."""
 
     def __init__(self, field: Field, times: Array) -> None:
         from scipy.spatial import KDTree
@@ -34,10 +28,9 @@ class Edges:
         )
         self._distance = KDTree(edges).query(space.center.T)[0]
         self._least = _CELLS * space.grid.spacing
-        values = field.between_knots(field.values, times).T
+        values = between_knots(field.knots, field.values, times).T
         energy = space.volume[:, None] * np.sum(gradients(space, values) ** 2, axis=0)
         self._shares = energy / (energy.sum(axis=0) + TINY)
-        self.mean = field.between_knots(field.by_element, times) @ space.volume / space.volume.sum()
 
     def error(self, step: float) -> Array:
         """Return for each time by what share the differences of temperature err."""

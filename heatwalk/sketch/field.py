@@ -29,18 +29,9 @@ class Field:
 
     __getstate__ = without_caches
 
-    def _between(self, t: Array) -> tuple[Array, Array]:
-        """Return the knots before the times, and the shares of the way on to the next."""
-        finite = self.knots[np.isfinite(self.knots)]
-        last = len(self.knots) - 1
-        place = np.interp(t, finite, np.arange(len(finite))) if len(finite) else np.zeros(len(t))
-        place[np.isinf(t)] = last
-        before = np.minimum(place.astype(np.intp), max(last - 1, 0))
-        return before, place - before
-
     def at(self, t: Array, x: Array, element: Array) -> Array:
         """Return the (n,) values at the times and at (n, d) points within these elements."""
-        before, share = self._between(t)
+        before, share = _among(self.knots, t)
         unknowns, shapes = self.space.unknowns[element], self.space.shapes(x, element)
         after = np.minimum(before + 1, len(self.knots) - 1)
         early, late = (
@@ -48,15 +39,9 @@ class Field:
         )
         return np.asarray(early + share * (late - early))
 
-    def between_knots(self, by_knot: Array, t: Array) -> Array:
-        """Return at (n,) times what has one row for each knot, and is linear in the field."""
-        before, share = self._between(t)
-        after = np.minimum(before + 1, len(self.knots) - 1)
-        return np.asarray(((1 - share) * by_knot[before].T + share * by_knot[after].T).T)
-
     def snapshot(self, t: float) -> Array:
         """Return the values of the unknowns at one time."""
-        return np.asarray(self.between_knots(self.values, np.array([t]))[0])
+        return np.asarray(between_knots(self.knots, self.values, np.array([t]))[0])
 
     @cached_property
     def by_element(self) -> Array:
@@ -68,7 +53,7 @@ class Field:
         """Return at speed the (n,) values of `by_element`; for −1, those of the last element."""
         if len(self.knots) == 1:
             return np.asarray(self.by_element[0].take(element))
-        before, share = self._between(t)
+        before, share = _among(self.knots, t)
         early, late = self.by_element[before, element], self.by_element[before + 1, element]
         return np.asarray(early + share * (late - early))
 
@@ -82,7 +67,7 @@ class Field:
         if len(self.knots) == 1:
             rows = table.take(row, axis=0).T.copy()
         else:
-            before, share = self._between(t)
+            before, share = _among(self.knots, t)
             both = table.take(row + before * (len(self.space.volume) + 1), axis=0).T.copy()
             rows, change = both.reshape(2, dim + dim**2, -1)
             change *= share.astype(np.float32)
@@ -105,6 +90,22 @@ class Field:
             table = np.concatenate([table[:-1], np.diff(table, axis=0)], axis=2)
         table = np.pad(table, [(0, 0), (1, 0), (0, 0)]).astype(np.float32, order="C")
         return table.reshape(-1, table.shape[2])
+
+
+def _among(knots: Array, t: Array) -> tuple[Array, Array]:
+    """Return the knots before the times, and the shares of the way on to the next."""
+    finite, last = knots[np.isfinite(knots)], len(knots) - 1
+    place = np.interp(t, finite, np.arange(len(finite))) if len(finite) else np.zeros(len(t))
+    place[np.isinf(t)] = last
+    before = np.minimum(place.astype(np.intp), max(last - 1, 0))
+    return before, place - before
+
+
+def between_knots(knots: Array, by_knot: Array, t: Array) -> Array:
+    """Return at (n,) times what has one row for each knot, and is linear in a field."""
+    before, share = _among(knots, t)
+    after = np.minimum(before + 1, len(knots) - 1)
+    return np.asarray(((1 - share) * by_knot[before].T + share * by_knot[after].T).T)
 
 
 def gradients(space: Space, values: Array) -> Array:

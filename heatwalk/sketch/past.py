@@ -39,10 +39,11 @@ class Past:
 
     def share_out(self, lag: float, wanted: Array) -> Array:
         """Return the starts for each span, if each time is to have so many in its whole past."""
-        counts = wanted * np.isinf(self.times)
+        counts = np.maximum(wanted, _LEAST_SEEDS) * np.isinf(self.times)
         if periods := self._periods(lag, wanted):
-            counts = counts + np.bincount(periods.span, periods.chances, len(wanted))
-        counts = np.maximum(counts, _LEAST_SEEDS) * (self.times > lag / 2)
+            # Two times may be so close that the span between them is empty.
+            spans, within = np.unique(periods.span, return_inverse=True)
+            counts[spans] = np.maximum(np.bincount(within, periods.chances), _LEAST_SEEDS)
         return np.asarray(np.ceil(counts), np.int64)
 
     def draw(self, lag: float, span: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -53,7 +54,7 @@ class Past:
             edges, of_period, chances = periods
             chances = chances / np.bincount(of_period, chances)[of_period]
             # The chances of each span add up to 1, so the running sum counts the spans.
-            place = span[timed] - of_period[0] + rng.random(len(timed))
+            place = np.searchsorted(np.unique(of_period), span[timed]) + rng.random(len(timed))
             period = np.searchsorted(np.cumsum(chances)[:-1], place)
             length = np.diff(edges)[period]
             t[timed] = edges[period + 1] - length * rng.random(len(timed))
@@ -75,9 +76,11 @@ class Past:
         noise, chances = self._noise(lag, edges), np.zeros(len(edges) - 1)
         ages = np.geomspace(lag / 2, ends[-1] + lag / 2, _AGES)
         left = self._left(ages)
-        for end, share in zip(ends, wanted[counts], strict=True):
+        for end, share, longest in zip(ends, wanted[counts], memory, strict=True):
             past = edges[1:] <= end
-            weight = np.diff(edges)[past] * np.interp(end + lag / 2 - edges[1:][past], ages, left)
+            # However long the forgotten past is, only its last part counts.
+            weight = np.minimum(np.diff(edges)[past], longest)
+            weight *= np.interp(end + lag / 2 - edges[1:][past], ages, left)
             weight *= evened(noise[past], weight)
             chances[past] += share * weight / weight.sum()
         return _Periods(edges, np.searchsorted(all_ends, edges[1:]), chances)

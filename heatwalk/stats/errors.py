@@ -215,6 +215,8 @@ class ErrorBars:
             np.maximum(hidden, outline.unseen_link) * correction.leverage,
             (hidden > 0) * outline.unseen_pulse * correction.twin_leverage,
         )
+        if self.equation.initial and self.equation.initial.placed:  # Twins read the sketch instead.
+            by_unseen = np.hypot(by_unseen, hidden * correction.twin_leverage)
         rare = np.maximum(by_seen, by_unseen)
         return np.asarray(np.hypot(correction.stderr, RULE_OF_THREE * rare))
 

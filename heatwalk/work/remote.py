@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 _SMALL = 1 << 16  # Bytes that are cheaper to send with every job than to ask about.
-_MOST_KEPT = 6  # Parcels that a worker keeps: those of two runs.
+_MOST_KEPT = 10  # Parcels that a worker keeps: those of two runs.
 _ADVICE = (
     "Give data as a formula, such as 'sin(pi*x)', or as a function defined at the top level of "
     "a module that the workers can import; or leave executor out to use threads"

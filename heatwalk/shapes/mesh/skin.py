@@ -122,7 +122,9 @@ class Skin(Geometry):
         return float(np.clip(girth, _LEAST_DETAIL * thinnest, thinnest))
 
     @cached_property
-    def sizes(self) -> Sizes:
+    def sizes(self) -> Sizes | None:
+        if self.buried()[0]:  # What lies within the body twice would count twice.
+            return None
         areas = norm(area_vectors(self.vertices, self.triangles)) / 2
         # Each triangle is the base of a pyramid whose tip is the centre.
         return Sizes(float(np.sum(areas * self._planes[:, 3]) / 3), float(areas.sum()))
