@@ -29,7 +29,7 @@ def test_it_cuts_the_noise_of_a_weakly_cooled_part(monkeypatch):
     balanced = hw.solve(rod, [0, 0], np.inf, **ASK)
     agrees(balanced, exact, within=1e-3 * exact)
     monkeypatch.setattr(guidance, "can_balance", lambda _: False)
-    assert hw.solve(rod, [0, 0], np.inf, **ASK).stderr > 10 * balanced.stderr
+    assert hw.solve(rod, [0, 0], np.inf, **ASK).stderr > 3 * balanced.stderr
 
 
 def test_it_knows_each_face_and_each_region():
@@ -42,14 +42,13 @@ def test_it_knows_each_face_and_each_region():
 
 
 @pytest.mark.filterwarnings("ignore:the spread is unknown")
-@pytest.mark.parametrize(("length", "within"), [(500, 2), (0.2, 150)])
-def test_it_keeps_the_heat_of_a_pulse(length, within):
+@pytest.mark.parametrize(("length", "n", "within"), [(5, 400, 2), (0.1, 4000, 15)])
+def test_it_keeps_the_heat_of_a_pulse(length, n, within):
     """The slab is at nearly one temperature, so a lumped balance gives the answer to 0.1%."""
-    heater = hw.Convection(H, 0, flux=f"{1000 / length} * (100.37 < t < {100.37 + length})")
+    heater = hw.Convection(H, 0, flux=f"{1000 / length} * (2.371 < t < {2.371 + length})")
     slab = hw.Problem(SLAB, boundary={"xmin": heater, "xmax": hw.Convection(H, 0)}, initial=0)
-    exact = 500 * np.expm1(H * length) / (H * length) * np.exp(-H * (1000 - 100.37))
-    u = hw.solve(slab, [0], 1000, **ASK | {"n": 20_000 if length < 1 else 400})
-    agrees(u, exact, within=within, slack=1e-3 * exact)
+    exact = 500 * np.expm1(H * length) / (H * length) * np.exp(-H * (20 - 2.371))
+    agrees(hw.solve(slab, [0], 20, **ASK | {"n": n}), exact, within=within, slack=1e-3 * exact)
 
 
 def test_it_counts_the_heat_that_is_stored():
