@@ -289,12 +289,22 @@ def test_bad_quantities(what, rule, error, words):
         (hw.Hypercube(2) - hw.Ball([0.5, 0.5], 0.1).named("held"), False),
         (hw.Hypercube(2) - hw.Box([0.4, 0.4], [0.6, 0.6]).named("held"), True),
         (hw.Box([0, 0, 0], [1, 1, 1e-3]).tag("held", "(z < 1e-9) & (x < 0.5)"), True),
+        (hw.Box([0, 0, 0], [9, 6, 1]) - hw.Cylinder([3, 3, -1], [3, 3, 2], 1).named("held"), False),
     ],
-    ids=["side", "half a side", "acute", "obtuse", "bore", "square hole", "half a foil"],
+    ids=[
+        "side",
+        "half a side",
+        "acute",
+        "obtuse",
+        "bore",
+        "square hole",
+        "half a foil",
+        "short bore",
+    ],
 )
 def test_a_flow_takes_three_depths_only_where_the_flux_is_infinite(shape, is_sharp):
     problem = hw.Problem(shape, boundary={"held": 1, "*": hw.Convection(1, 0)}, initial=0)
-    (cloud,) = Request(equation_of(problem), hw.HeatFlow("held"), 1, None, "raise").gauge.clouds
+    (cloud,) = Request(equation_of(problem), hw.HeatFlow("held"), 9, None, "raise").gauge.clouds
     assert len(cloud.depths) == 2 + is_sharp
 
 

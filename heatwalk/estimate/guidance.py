@@ -31,7 +31,6 @@ _UNSEEN_SHARE = 1e-3  # Sharp edges leave less of the wall than this out of the 
 # These govern only speed. The relay takes over if whole walks would last so many lags, and either
 # take so many steps, or start from so many places.
 _LAGS_PER_WALK, _MANY_STEPS, _MANY_STARTS = 3.0, 500, 16
-_STEPS_PER_LAG = 20  # With fewer, starting and ending the walks would cost more than they do.
 _SHARE = 0.25  # of the lengths, for a gauge that takes differences of the sketch and its modes
 _SAME_LAG = 2**0.25  # Lags are rounded up to a power of this, so that a seed keeps its paths.
 _DENSER = 4  # times the points of a face or a body, where their error is too large
@@ -136,7 +135,7 @@ class Guidance:
             return math.inf
         if given is None and not self.request.equation.bounces:
             return math.inf  # Between fixed walls even the longest walks take few steps.
-        lag = given or max(self._least_lag, _STEPS_PER_LAG * self._step_time(wall_step))
+        lag = given or self._least_lag
         if not (given or self.relay_pays(lag, wall_step)):
             return math.inf
         times, rates = self.request.times, self.relay.rates

@@ -26,7 +26,7 @@ _SMOOTH = ((1, 4 / 3), (4, -1 / 3))
 _SHARP = ((1, 8 / 3), (4, -2.0), (16, 1 / 3))
 _OF_LENGTH, _MOST_SHARE = 0.6, 1.2  # The last depth is 0.6 times the share times the length.
 _OF_LAYER = 1.5  # The length is at most so many √(κt), or widths of a layer of drift or decay,
-_OF_RADIUS = 0.5  # and this share of the radius of a curved face.
+_OF_RADIUS, _SLIGHT = 0.4, 0.01  # and this share of the radius of a face that bends by this slope.
 # Sharp rims are sought from so many points: these shares of the length aside, and this share of
 # that or of the thickness under the face. There the wall must not lean towards the face, or lie
 # much further away.
@@ -130,7 +130,7 @@ class FixedFlow(Cloud):
         if geometry.dim > 1:
             some = np.random.default_rng(0).permutation(len(free))[:_RIM_SAMPLES]
             wall = Closest(pick(found.point, some), pick(found.normal, some), found.face[some])
-            longest = min(longest, _OF_RADIUS * bend_radius(geometry, wall))
+            longest = min(longest, _OF_RADIUS * bend_radius(geometry, wall, _SLIGHT))
             thickness = free[some] * geometry.diagonal
             is_sharp = _has_sharp_rim(equation, wall, thickness, min(longest, geometry.diagonal))
         self.depths = _SHARP if is_sharp else _SMOOTH

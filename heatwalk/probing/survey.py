@@ -102,14 +102,14 @@ def tangents(normal: Array) -> Array:
     return np.asfortranarray(unit(way - dot(way, normal)[:, None] * normal))
 
 
-def bend_radius(geometry: Geometry, wall: Closest) -> float:
+def bend_radius(geometry: Geometry, wall: Closest, least_slope: float = _SLOPE) -> float:
     """Return the radius of a circle that bends as a wall does on average, at shuffled points."""
     some = np.arange(min(len(wall.face), _SAMPLES_OF_SLOPE))
     wall = Closest(pick(wall.point, some), pick(wall.normal, some), wall.face[some])
     tangent = tangents(wall.normal)
     for length in geometry.diagonal * 2.0 ** np.arange(-_OCTAVES, -1):
         slope = _slope(geometry, wall, tangent, length)
-        if slope > _SLOPE:
+        if slope > least_slope:
             return float(length / (2 * slope))
     return math.inf
 
