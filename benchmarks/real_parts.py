@@ -38,15 +38,21 @@ def sinks(folder):
     path = folder / "sink.stl"
     parts.sink_surface().export(path)
 
-    def solve(h, t, seed):
+    def solve(h, t, atol, seed):
         problem, x, *_ = parts.sink(h, hw.Mesh.load(path, parts.MM))
-        # A curve is wanted to 1% of its last rise, which at the fin is 44 K.
-        return hw.solve(problem, x, t, rtol=0.01, atol=0.44 if np.size(t) > 1 else None, rng=seed)
+        return hw.solve(problem, x, t, rtol=0.01, atol=atol, rng=seed)
 
     table("The sink from its file, ±1% at two probes", "h", "t", "seconds, by seed", "at the fin")
-    steady, ten = ("steady", np.inf), ("60 to 600 s", np.linspace(60, 600, 10))
-    for h, (name, t) in ((50, steady), (10, steady), (1, steady), (10, ten)):
-        seconds, results = zip(*(once(partial(solve, h, t, s), 1) for s in range(3)), strict=True)
+    ten = np.linspace(60, 600, 10)
+    for h, name, t, atol in (
+        (50, "steady", np.inf, None),
+        (10, "steady", np.inf, None),
+        (1, "steady", np.inf, None),
+        (10, "ten times, to 1% of the fin's last rise", ten, 0.44),
+        (10, "ten times, each to 1% of its own rise", ten, None),
+    ):
+        runs = (once(partial(solve, h, t, atol, seed), 1) for seed in range(3))
+        seconds, results = zip(*runs, strict=True)
         row(h, name, ", ".join(f"{each:.1f}" for each in seconds), last(results[0]))
 
 

@@ -18,10 +18,7 @@ _LEAST_TO_CALIBRATE = 0.2  # seconds; shorter runs are mostly set-up
 # These were timed on boxes, polygons and meshes, and are good to a factor of about two.
 _BOUNCING_STEP, _SOURCE, _SCORING = 4, 2, 6  # steps in a box
 _GUIDE, _GUIDE_IN_TIME = 3, 5  # steps in a box
-_SKETCH, _SKETCH_RAYS = (
-    0.1 * SECOND,
-    50_000,
-)  # The work of a first sketch, and the rays that it casts.
+_SKETCH, _SKETCH_RAYS = 0.1 * SECOND, 50_000  # The work of a first sketch, and its rays.
 _LOOK_AHEAD, _COMBINATION = 1.5, 1.5  # passes over the walkers
 _SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60}
 

@@ -33,10 +33,8 @@ _DEFAULT_CAP, _DEFAULT_CAP_IF_RARE = 10**8, 4 * 10**6
 # patience, in seconds of work. If not, it takes fewer, and then longer wall steps.
 FEW, FEWEST, PATIENCE = 32, 8, 20.0
 _ALMOST_FREE = 2000  # Walks that together cost about as much as the wait for the longest.
-_ONE_ROUND, _EARLY = (
-    8.0,
-    0.25,
-)  # Seconds of work: `refine` yields after the second if over the first.
+# Seconds of work: `refine` yields after the second if the whole takes over the first.
+_ONE_ROUND, _EARLY = 8.0, 0.25
 
 # These govern bias.
 _LEAST_TO_STOP = 400  # Fewer walks than this give too rough a variance to stop on.

@@ -33,9 +33,8 @@ _ENDLESS = MOST_STEPS / 10  # mean steps at which the longest walks would be giv
 _MOST_CUTS = 4  # How often the wall step may be shortened.
 _FINEST_LEVEL = 1  # of a sketch; a finer one would take many seconds
 _MOST_CUT_FOR_EDGES = 4.0
-_SAME_CAP = (
-    2**0.125
-)  # A cap is a power of this, so that a seed keeps its paths when data is nudged.
+# A cap is a power of this, so that a seed keeps its paths when data is nudged.
+_SAME_CAP = 2**0.125
 _LONGER_LAG = 4.0
 _LEFTOVER_SHOWS = 0.7  # of the noise
 
