@@ -36,7 +36,9 @@ _NOISY = 1.4  # times the tolerance: the walks must at least be doubled.
 # walk takes those of many plain ones: 16 where n is given, so that it stays about as quick.
 _WORTH_IF_GIVEN, _WORTH_BY_DEFAULT, _MOST_WORTH = 16, 300, 1e4
 _SPREAD_OF_SCALE = 1 / 3  # Plain walks spread over about this share of the range of temperatures.
-_TOLERABLE = 0.6  # of the noise that the tolerance allows, or else that plain walks would have
+# Of the error that the tolerance allows, or else of the noise that plain walks would have. Such a
+# bias counts in the error bar, and still leaves room for noise.
+_TOLERABLE = 0.8
 
 
 class Setup(NamedTuple):

@@ -21,7 +21,7 @@ from heatwalk.support.messages import warn
 # These govern only effort.
 _WORTH_A_SKETCH = 7  # The walks must cost so many sketches, so that a useless one wastes under 15%.
 _WORTH_A_FINER_SKETCH = 40  # first sketches. It costs five of them, and about halves the effort.
-_FINER_AT_ONCE = 16  # first sketches, that the first round alone would cost
+_FINER_AT_ONCE = 28  # first sketches, that the first round alone would cost
 _VERY_LONG = 5000  # steps of a walk, that are worth a finer sketch for the sake of a relay
 _MAP = 100  # points, from which on a sketch is always tried
 _PAYS = 0.8  # A guide must cut the effort to this share.
@@ -33,6 +33,7 @@ _ENDLESS = MOST_STEPS / 10  # mean steps at which the longest walks would be giv
 _MOST_CUTS = 4  # How often the wall step may be shortened.
 _FINEST_LEVEL = 1  # of a sketch; a finer one would take many seconds
 _MOST_CUT_FOR_EDGES = 4.0
+_FORETOLD_SHARE = 0.75  # of the tolerable bias may be spent on the edges
 # A cap is a power of this, so that a seed keeps its paths when data is nudged.
 _SAME_CAP = 2**0.125
 _LONGER_LAG = 4.0
@@ -200,7 +201,9 @@ def _cap_for_edges(run: Run) -> float:
     if step is None or run.request.stepper.wall_step or not run.target.tolerant:
         return math.inf
     radius = step.at_age(run.method.lag)
-    excess = np.max(run.guidance.edge_bias(radius) / (run.tolerable_bias() + TINY))
+    excess = np.max(
+        run.guidance.edge_bias(radius) / (_FORETOLD_SHARE * run.tolerable_bias() + TINY)
+    )
     if excess <= 1:
         return math.inf
     cap = radius / min(excess ** (1 / POWER), _MOST_CUT_FOR_EDGES) / run.method.stride
