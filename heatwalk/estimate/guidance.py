@@ -20,10 +20,9 @@ from heatwalk.stats.errors import Outline
 from heatwalk.support.arrays import TINY, Array
 
 # These govern what the relay leaves over, which is then measured.
-_MODES, _MOST_MODES = 40, 160
-_FADED = (
-    5.0  # The lag times the rate of the last mode: those beyond it carry under 2% of the error.
-)
+_MODES, _MORE_MODES, _MOST_MODES = 40, 100, 160
+# The lag times the rate of the last mode: those beyond it carry under 2% of the error.
+_FADED = 5.0
 _CELLS_PER_LAG = 3.0  # Within one lag, heat spreads over this many cells at least.
 _RESOLVED = 1e-3  # of a lag: the round-off that the latest time may have
 _UNSEEN_SHARE = 1e-3  # Sharp edges leave less of the wall than this out of the grid's sight.
@@ -145,7 +144,7 @@ class Guidance:
             return math.inf
         if given:
             return given if times[-1] > given else math.inf
-        lag = max(lag, _FADED / max(rates[-1], TINY))
+        lag = max(lag, _FADED / max(rates[:_MODES][-1], TINY))
         lag = _SAME_LAG ** math.ceil(math.log(lag, _SAME_LAG))
         return lag if self.relay_pays(lag, wall_step) else math.inf
 
@@ -175,7 +174,9 @@ class Guidance:
     @cached_property
     def relay(self) -> Relay:
         """The relay, which is set up only if it is wanted."""
-        modes, given = self.sketch.slowest_modes(_MODES), self.request.stepper.lag
+        # In the plane more modes are cheap, and they spare the shorter lag a false alarm.
+        count = _MORE_MODES if self.level and self.request.equation.dim < 3 else _MODES
+        modes, given = self.sketch.slowest_modes(count), self.request.stepper.lag
         if given and modes.rates[-1] * given < _FADED:
             modes = self.sketch.slowest_modes(_MOST_MODES)
         field, capacity = self.sketch.field, self.sketch.system.capacity

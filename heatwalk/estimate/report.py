@@ -13,7 +13,7 @@ from heatwalk.support.arrays import Array
 from heatwalk.support.messages import show, warn
 
 _MAP = 100  # points, from which on a few unknown spreads are a map's quiet corners
-_UNSEEN_ON_A_CURVE = 0.01  # of its span
+_TOO_SMALL_TO_SEE = 0.01  # of the span of a curve or a map
 
 
 def as_solution(run: Run, errors: Errors) -> Solution:
@@ -90,13 +90,14 @@ def _only_early(request: Request, errors: Errors) -> bool:
     """Tell whether the spreads are unknown only at early times of curves, and too small to see."""
     mean, stderr, known = (request.by_time(a) for a in (errors.mean, errors.stderr, errors.known))
     widest_known = np.where(known, stderr, 0).max(axis=0)
-    small = np.maximum(_UNSEEN_ON_A_CURVE * np.ptp(mean, axis=0), widest_known)
+    small = np.maximum(_TOO_SMALL_TO_SEE * np.ptp(mean, axis=0), widest_known)
     return bool(known[-1].all() and (known | (stderr <= small)).all())
 
 
 def _lost_in_a_map(errors: Errors, points: int) -> bool:
-    """Tell whether the unknown spreads are a minority that is no less certain than the rest."""
+    """Tell whether the unknown spreads are a minority, whose error bars do not stand out."""
     stderr, known = errors.stderr, errors.known
     if points < _MAP or known.mean() < 1 / 2:
         return False
-    return bool(stderr[~known].max() <= stderr[known].max())
+    small = max(stderr[known].max(), _TOO_SMALL_TO_SEE * np.ptp(errors.mean))
+    return bool(stderr[~known].max() <= small)
