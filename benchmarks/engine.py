@@ -87,7 +87,7 @@ def overhead():
     def bare():
         size = loop.block_size(equation, template)
         population = Population(template, motion.moving(template), origin, size)
-        supply = law.Supply(partial(law.heat_ball, motion.bits, 3), size)
+        supply = law.Supply(partial(law.heat_ball, motion.bits, 3))
         while (w := population.live).size:
             jump, duration = law.scale(supply.take(w.size), w.ball.astype(np.float32), 1)
             w.x += jump

@@ -93,7 +93,7 @@ def test_extreme_bits_give_no_nan():
 
 def test_supply_never_repeats_a_step():
     bits = np.random.SFC64(0)
-    supply = law.Supply(lambda n: law.heat_ball(bits, 3, n), 100)
+    supply = law.Supply(lambda n: law.heat_ball(bits, 3, n))
     steps = np.concatenate([supply.take(n).heading[0] for n in (30, 30, 29, 20, 7, 7, 7, 1, 200)])
     assert len(np.unique(steps)) == len(steps) == 331
 

@@ -18,14 +18,19 @@ _F32 = np.float32
 _HALF_RANGE = 2**31  # of an int32
 _NEGATIVE_ODD = np.int32(-_HALF_RANGE + 1)
 _TINY = _F32(1e-30)
-_MOST_ROUNDS_AHEAD = 32  # Speed only: the rounds of a small population that one draw supplies.
+# The tables are rank-1 lattices in the unit square. With a stride near the golden section of their
+# size, a table's mean errs about as that of a million independent draws does.
+_TABLE_SIZE, _TABLE_STRIDE = 1024, 633
+_LATTICE = np.outer([_TABLE_STRIDE, 1], np.arange(0, 2**32, 2**32 // _TABLE_SIZE)).astype(np.int32)
+# Speed only: the walkers from which on tables pay, and the rounds of fewer that one draw supplies.
+_LEAST_FOR_TABLES, _MOST_ROUNDS_AHEAD = 4096, 32
 
 
 class Step(NamedTuple):
     """Steps for n walkers, whatever their balls; `scale` fits them to these."""
 
     heading: Array  # (d, n): uniform in direction, of any length
-    energy: Array  # (n,): E over the heading's squared length
+    stretch: Array  # (n,): √E over the heading's length
     share: Array  # (n,): R, the share of the ball's time that the step takes
 
 
@@ -55,104 +60,64 @@ def plain_step(
     return 2 * np.sqrt(diffusivity * alpha) * psi * direction, alpha * share
 
 
-def _draw(bits: np.random.BitGenerator, angles: int, more: int) -> tuple[Array, Array]:
-    """Return some uniform angles in (−π, π), and `more` numbers 1/U for uniform U."""
-    count = angles + more
-    integers = bits.random_raw((count + 1) // 2).view(np.int32)[:count]
-    integers[angles:] |= _NEGATIVE_ODD  # Never zero.
-    numbers = integers.astype(_F32)
-    angle, inverse = numbers[:angles], numbers[angles:]
+def _uniforms(words: Array) -> tuple[Array, Array]:
+    """Turn two rows of random int32 into angles in (−π, π), and into standard exponentials."""
+    words[1] |= _NEGATIVE_ODD  # Never zero.
+    angle, exponential = words.astype(_F32)
     angle *= _F32(math.pi / _HALF_RANGE)
-    np.divide(_F32(-_HALF_RANGE), inverse, out=inverse)
-    return angle, inverse
+    np.divide(_F32(-_HALF_RANGE), exponential, out=exponential)
+    return angle, np.log(exponential, out=exponential)
 
 
-def _put_on_circle(angle: Array, out: Array) -> None:
-    np.cos(angle, out=out[0])
-    np.sin(angle, out=out[1])
+def _pairs(words: Array) -> Array:
+    """Return two normals of variance ½ and the sum of their squares, after Box and Muller.
 
-
-def _put_normals(angle: Array, exponential: Array, out: Array) -> None:
-    """Fill the two rows of `out` with normals of variance ½, after Box and Muller."""
-    _put_on_circle(angle, out)
-    out *= np.sqrt(exponential)
-
-
-def _heading_in_space(bits: np.random.BitGenerator, n: int) -> tuple[Array, None, Array]:
-    """Return what `_heading` does in three dimensions, where a direction has a uniform z."""
-    pairs = (n + 1) // 2
-    angle, inverse = _draw(bits, 2 * n + pairs, 2 * n + pairs)
-    longitude, height, split = angle[:n], angle[n : 2 * n], angle[2 * n :]
-
-    heading = np.empty((3, n), _F32)
-    _put_on_circle(longitude, heading)
-    np.multiply(height, _F32(1 / math.pi), out=heading[2])
-    heading[:2] *= np.sqrt(_F32(1) - np.square(heading[2]))
-
-    # Gamma(5/2) is two exponentials and half a squared normal. Two walkers get the latter by
-    # splitting one more exponential, as cos² to sin².
-    energy = np.log(inverse[:n] * inverse[n : 2 * n])
-    common = np.log(inverse[2 * n :])
-    first_part = np.square(np.cos(split)) * common
-    energy[:pairs] += first_part
-    energy[pairs:] += (common - first_part)[: n - pairs]
-    return heading, None, energy
-
-
-def _heading(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Array | None, Array]:
-    """Return headings (d, n), their squared lengths unless 1, and an independent Gamma(d/2 + 1).
-
-    For standard normal Z the heading is Z/√2, and the Gamma is |Z|²/2 + Exp(1).
+    `words` are random int32 of shape (2, ...), and the result has the shape (3, ...).
     """
-    if dim == 3:
-        return _heading_in_space(bits, n)
-    # Normals come in pairs. In odd dimensions two walkers share one for their last coordinate.
-    own = dim // 2 * n
-    pairs = own + dim % 2 * ((n + 1) // 2)
-    angle, inverse = _draw(bits, pairs, pairs + n)
-    exponential = np.log(inverse, out=inverse)
-    normals = np.empty(2 * pairs, _F32)
-    if own:
-        _put_normals(angle[:own], exponential[:own], normals[: 2 * own].reshape(2, -1))
-    if dim % 2:
-        _put_normals(angle[own:], exponential[own:pairs], normals[2 * own :].reshape(2, -1))
-    heading = normals[: dim * n].reshape(dim, n)
-
-    # The squares of a pair add up to its exponential. The sum starts above zero, as Z can be zero.
-    square = np.add.reduce(exponential[:own].reshape(dim // 2, n), initial=_TINY)
-    if dim % 2:
-        square += np.square(heading[-1])
-    energy = exponential[pairs:] + square
-    if dim < 3:  # Here |Z| can be so small that dividing the energy by its square would overflow.
-        return heading / np.sqrt(square), None, energy
-    return heading, square, energy
+    angle, exponential = _uniforms(words)
+    length = np.sqrt(exponential)
+    return np.array([np.cos(angle) * length, np.sin(angle) * length, exponential])
 
 
-def _heat_ball_in_plane(bits: np.random.BitGenerator, n: int) -> Step:
-    """An angle is a direction already, and R is a product of two uniforms."""
-    angle, inverse = _draw(bits, n, 2 * n)
-    heading = np.empty((2, n), _F32)
-    _put_on_circle(angle, heading)
-    inverse_share = inverse[:n] * inverse[n:]
-    return Step(heading, np.log(inverse_share), 1 / inverse_share)
+def _halved_normals(bits: np.random.BitGenerator, dim: int, n: int) -> tuple[Array, Array, Array]:
+    """Return Z/√2 for a standard normal Z (d, n), its squared length, and an exponential.
+
+    Many walkers look their pairs of normals up in small tables, which is far quicker than a sine
+    and a logarithm. Each table is a lattice with a fresh random shift, so each entry has exactly
+    the right law; and it is so even that the walkers which share it are all but independent.
+    """
+    tables = (dim + 1) // 2 + 1  # The last one gives only the exponential.
+    if n < _LEAST_FOR_TABLES:
+        pairs = _pairs(bits.random_raw(tables * n).view(np.int32).reshape(2, tables, n))
+        heading = pairs[:2, :-1].swapaxes(0, 1).reshape(-1, n)[:dim]
+        return heading, np.add.reduce(heading * heading, initial=_TINY), pairs[2, -1]
+    shifts = bits.random_raw(tables).view(np.int32).reshape(2, tables, 1)
+    pairs = _pairs(_LATTICE[:, None] + shifts)
+    # In odd dimensions the last pair gives only one normal.
+    pairs[2, -2] = np.add.reduce(pairs[: 2 - dim % 2, -2] ** 2, initial=_TINY)
+    rows = bits.random_raw(tables * n // 4 + 1).view(np.uint16)[: tables * n].reshape(tables, n)
+    rows &= _TABLE_SIZE - 1
+    heading, square = np.empty((dim, n), _F32), np.zeros(n, _F32)
+    for table in range(tables - 1):
+        row, own = rows[table].astype(np.intp), heading[2 * table : 2 * table + 2]
+        pairs[: len(own), table].take(row, axis=1, out=own, mode="wrap")
+        square += pairs[2, table].take(row, mode="wrap")
+    return heading, square, pairs[2, -1].take(rows[-1].astype(np.intp), mode="wrap")
 
 
 def heat_ball(bits: np.random.BitGenerator, dim: int, n: int) -> Step:
-    """Draw the paper's step: with E of the law Gamma(d/2 + 1), R = exp(−2E/d) has its law."""
-    if dim == 2:
-        return _heat_ball_in_plane(bits, n)
-    heading, square, energy = _heading(bits, dim, n)
+    """Draw the paper's step: E = |Z|²/2 + Exp(1) is Gamma(d/2 + 1), and R = exp(−2E/d)."""
+    heading, square, energy = _halved_normals(bits, dim, n)
+    energy += square
     share = np.exp(energy * _F32(-2 / dim))
-    if square is not None:
-        energy /= square
-    return Step(heading, energy, share)
+    energy /= square
+    return Step(heading, np.sqrt(energy, out=energy), share)
 
 
 def sphere(bits: np.random.BitGenerator, dim: int, n: int, beta: float) -> Step:
     """Draw a uniform point at β times the radius δ. It takes the mean exit time, (βδ)²/2dκ."""
-    heading, square, _ = _heading(bits, dim, n)
-    energy = np.full(n, dim / 2, _F32) / (1 if square is None else square)
-    return Step(heading, energy, np.full(n, beta**2 / math.e, _F32))
+    heading, square, _ = _halved_normals(bits, dim, n)
+    return Step(heading, np.sqrt(_F32(dim / 2) / square), np.full(n, beta**2 / math.e, _F32))
 
 
 def scale(step: Step, alpha: Array, diffusivity: float) -> tuple[Array, Array]:
@@ -162,8 +127,7 @@ def scale(step: Step, alpha: Array, diffusivity: float) -> tuple[Array, Array]:
     """
     jump, stretch, duration = step
     duration *= alpha
-    stretch *= duration
-    np.sqrt(stretch, out=stretch)
+    stretch *= np.sqrt(duration)
     stretch *= 2 * math.sqrt(diffusivity)
     jump *= stretch
     return jump, duration
@@ -181,18 +145,21 @@ def bearing(rng: np.random.Generator, jump: Array, duration: Array) -> Array:
 
 
 class Supply:
-    """Hands out steps that are drawn ahead in bulk, so that few walkers cost few calls."""
+    """Hands out steps. For few walkers they are drawn ahead, which spares calls.
 
-    def __init__(self, draw: Callable[[int], Step], bulk: int) -> None:
-        self.draw, self.bulk = draw, bulk
+    A table serves one round only, so that the steps of each walk are independent.
+    """
+
+    def __init__(self, draw: Callable[[int], Step]) -> None:
+        self.draw = draw
         self.stock, self.used = draw(1), 1
 
     def take(self, n: int) -> Step:
         """Return n steps that have not been handed out before."""
         if self.used + n > len(self.stock.share):
-            rounds = max(1, min(self.bulk // n, _MOST_ROUNDS_AHEAD))
+            rounds = max(1, min((_LEAST_FOR_TABLES - 1) // n, _MOST_ROUNDS_AHEAD))
             self.stock, self.used = self.draw(n * rounds), 0
-        heading, energy, share = self.stock
+        heading, stretch, share = self.stock
         part = slice(self.used, self.used + n)
         self.used += n
-        return Step(heading[:, part], energy[part], share[part])
+        return Step(heading[:, part], stretch[part], share[part])

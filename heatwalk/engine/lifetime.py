@@ -35,7 +35,7 @@ def foretell(motion: Motion, template: Walkers, pulse: Callable[[], None]) -> Li
     alive: list[int] = []
     weights: list[float] = []
     ages: list[float] = []
-    for _ in advance_rounds(motion, population, Passages(motion), TRIALS):
+    for _ in advance_rounds(motion, population, Passages(motion)):
         pulse()
         live = population.live
         if live.size <= _STRAGGLERS * TRIALS or population.round > _MOST_ROUNDS:

@@ -57,7 +57,7 @@ def advance(
     np.empty(_LARGE_ALLOCATION)
     population = Population(template, motion.moving(template), origin, size)
     passages = Passages(motion)
-    for _ in advance_rounds(motion, population, passages, size, trail):
+    for _ in advance_rounds(motion, population, passages, trail):
         pulse()
     ends, steps = population.ends()
     _check_ends(motion, ends)
@@ -68,13 +68,12 @@ def advance_rounds(
     motion: Motion,
     population: Population,
     passages: Passages,
-    size: int,
     trail: list[Walkers] | None = None,
 ) -> Iterator[None]:
     """Move the population, and yield after each round."""
     stepper, diffusivity = motion.stepper, motion.equation.diffusivity
     lands = stepper.lands and bool(np.isfinite(population.template.deadline).any())
-    supply = Supply(partial(stepper.draw, motion.bits), size)
+    supply = Supply(partial(stepper.draw, motion.bits))
     while (walkers := population.live).size:
         alpha = stepper.alpha(walkers.ball)
         if walkers.bouncing:  # A walker that has hit a wall first finishes its jump.

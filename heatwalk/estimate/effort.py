@@ -115,8 +115,8 @@ class Effort:
         doubling = self.run.samples / samples
         share = max(max(_LONGEST_ROUND, tail) / (bulk + tail), doubling)
         if doubling:
-            # Without a tolerance nothing is learnt from a round, so none may be mostly tail.
-            least = 0 if self.target.tolerant else GROWTH * tail / bulk
+            # Without a tolerance nothing is learnt from a round, so none is brief or mostly tail.
+            least = 0 if self.target.tolerant else max(GROWTH * tail, _LONGEST_ROUND / 2) / bulk
             share = min(share, max(GROWTH * doubling, least))
         # A small remainder is not worth a round of its own.
         return 1.0 if share > 2 / 3 else share
