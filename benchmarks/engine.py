@@ -92,7 +92,7 @@ def overhead():
             jump, duration = law.scale(supply.take(w.size), w.ball.astype(np.float32), 1)
             w.x += jump
             w.elapsed += duration
-            stepper.fit(w, equation.geometry.bound(w.x.T))
+            stepper.fit(w, -equation.geometry.bound(w.x.T))
             population.keep(w.ball > stepper.least)
         population.ends()
 

@@ -6,8 +6,9 @@ from heatwalk.data.table import Table
 from heatwalk.engine.rules import PaperRule, ShellRule, SphereRule
 from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.solve import refine, solve
-from heatwalk.estimate.walks import Walks, walk
-from heatwalk.geometry.shapes.box import Box, Hypercube
+from heatwalk.estimate.walk import walk
+from heatwalk.estimate.walks import Walks
+from heatwalk.geometry.shapes.box import Box, Hypercube, Space
 from heatwalk.geometry.shapes.domain import Domain
 from heatwalk.geometry.shapes.implicit import Implicit
 from heatwalk.geometry.shapes.mesh.solid import Mesh
@@ -44,6 +45,7 @@ __all__ = [
     "Region",
     "ShellRule",
     "Solution",
+    "Space",
     "SphereRule",
     "Table",
     "Walks",

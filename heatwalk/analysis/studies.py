@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from heatwalk.engine.rules import PaperRule
 from heatwalk.estimate.solve import solve
-from heatwalk.estimate.walks import Walks, walk
+from heatwalk.estimate.walk import walk
+from heatwalk.estimate.walks import Walks
 from heatwalk.geometry.shapes.domain import Domain
 from heatwalk.physics.problem import Problem
 from heatwalk.support.arrays import Array, norm

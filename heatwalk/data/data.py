@@ -69,7 +69,7 @@ class Data:
         elif callable(value):
             self.timed, self.placed = takes_time, not (takes_time and _is_of_time_alone(value))
             if self.placed:
-                _check_signature(value, name, ("t", "x") if takes_time else ("x",))
+                check_signature(value, name, ("t", "x") if takes_time else ("x",))
         else:
             try:
                 self.constant = number(value, name)
@@ -103,6 +103,13 @@ class Data:
         """Return bounds on the values within boxes, whose corners are (n, d), and spans of time."""
         low, high = self.formula.bounds(lo, hi, t) if self.formula else table_bounds(self.value, t)
         return Interval(low * self._factor, high * self._factor)
+
+    def bounds_in_time(self, t: Interval) -> Interval:
+        """Return bounds within spans of time, for data that does not depend on place."""
+        if self.constant is not None:
+            return Interval(*np.full((2, len(t.low)), self.constant))
+        nowhere = np.empty((len(t.low), 0))
+        return self.bounds(nowhere, nowhere, t)
 
     def at(self, x: Array) -> Array:
         """Return the (n,) values at the (n, d) points, for data that takes no time."""
@@ -205,7 +212,8 @@ def _is_of_time_alone(function: object) -> bool:
         return False
 
 
-def _check_signature(function: Callable[..., object], name: str, wanted: tuple[str, ...]) -> None:
+def check_signature(function: Callable[..., object], name: str, wanted: tuple[str, ...]) -> None:
+    """Refuse a function that cannot be called with these arguments."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # Compiled functions may not tell.

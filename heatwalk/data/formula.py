@@ -77,7 +77,7 @@ class Formula:
         self.radial = False
         self.stages: list[_Term] = []
         try:
-            term = self._term(self._parse())
+            term = self._term(self._tree)
         except SyntaxError as error:
             self._refuse(f"{error.msg}; write something like 'sin(pi*x) * y**2'{self._commas()}")
         except (RecursionError, MemoryError, OverflowError):
@@ -125,10 +125,11 @@ class Formula:
             scope["r"] = intervals.hypot(*axes)
         if t is not None:
             scope["t"] = t
-        ends = intervals.bounds(self._parse(), scope)
+        ends = intervals.bounds(self._tree, scope)
         return Interval(*(np.broadcast_to(end, len(lo)) for end in ends))
 
-    def _parse(self) -> ast.expr:
+    @cached_property
+    def _tree(self) -> ast.expr:
         return ast.parse(" ".join(self.source.split()), mode="eval").body
 
     def _refuse(self, why: str) -> NoReturn:

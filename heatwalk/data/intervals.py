@@ -44,11 +44,26 @@ def _add(a: Interval, b: Interval) -> Interval:
     return Interval(a.low + b.low, a.high + b.high)
 
 
+def _is_number(a: Interval) -> bool:
+    """Tell whether an interval is one finite number for all boxes, and not zero."""
+    is_scalar = np.ndim(a.low) == np.ndim(a.high) == 0
+    return bool(is_scalar and 0 < abs(a.low) < np.inf and a.low == a.high)
+
+
 def _multiply(a: Interval, b: Interval) -> Interval:
+    for number, (low, high) in ((a, b), (b, a)):
+        if _is_number(number):
+            return _in_order(low * number.low, high * number.low, number)
     return _hull(*(np.nan_to_num(p * q, posinf=np.inf, neginf=-np.inf) for p in a for q in b))
 
 
+def _in_order(low: Array, high: Array, factor: Interval) -> Interval:
+    return Interval(low, high) if factor.low > 0 else Interval(high, low)
+
+
 def _divide(a: Interval, b: Interval) -> Interval:
+    if _is_number(b):
+        return _in_order(a.low / b.low, a.high / b.low, b)
     return _unless(_has_zero(b), _hull(*(p / q for p in a for q in b)), -np.inf, np.inf)
 
 
@@ -135,7 +150,7 @@ _both, _either = _rising(np.minimum), _rising(np.maximum)
 _EVER_RISING = ("exp", "expm1", "arctan", "sinh", "tanh", "arcsinh", "floor", "ceil", "sign")
 _RULES: dict[object, Callable[..., Interval]] = {
     ast.Add: _add,
-    ast.Sub: lambda a, b: _add(a, _negative(b)),
+    ast.Sub: lambda a, b: Interval(a.low - b.high, a.high - b.low),
     ast.Mult: _multiply,
     ast.Div: _divide,
     ast.Pow: _power,
@@ -169,6 +184,10 @@ _RULES: dict[object, Callable[..., Interval]] = {
 }
 
 
+def _is_same(one: ast.expr, other: ast.expr) -> bool:
+    return type(one) is type(other) and ast.dump(one) == ast.dump(other)
+
+
 def bounds(tree: ast.expr, variables: Mapping[str, Interval]) -> Interval:
     """Return the bounds on a checked formula, given those on each name in it."""
 
@@ -183,6 +202,8 @@ def bounds(tree: ast.expr, variables: Mapping[str, Interval]) -> Interval:
                 return Interval(np.array(float(value)), np.array(float(value)))
             case ast.Name(id=name):
                 return variables[name]
+            case ast.BinOp(left, ast.Mult(), right) if _is_same(left, right):
+                return apply(ast.Pow, visit(left), visit(ast.Constant(2)))
             case ast.BinOp(left, op, right):
                 return apply(type(op), visit(left), visit(right))
             case ast.UnaryOp(sign, operand):

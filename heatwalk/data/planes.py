@@ -34,6 +34,15 @@ def planes_of(source: str, dim: int) -> tuple[list[tuple[Array, Array]], bool]:
     return planes, is_flat
 
 
+def affine(source: str, dim: int) -> Array | None:
+    """Return the d slopes and the constant of a checked formula of place, if it is a plane."""
+    try:
+        rows = _pieces(ast.parse(" ".join(source.split()), mode="eval").body, dim)
+    except _Curved:
+        return None
+    return rows[0] if len(rows) == 1 else None
+
+
 def _pieces(node: ast.expr, dim: int) -> Array:
     """Return rows (k, d + 1) of slopes and a constant. Everywhere, one of them is the value."""
     if (value := _constant(node)) is not None:

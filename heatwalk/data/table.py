@@ -101,14 +101,15 @@ def _refuse_text(column: object, name: str) -> None:
 def table_bounds(table: Table, t: Interval) -> Interval:
     """Return the least and the most of a table within spans of time."""
     first, last = np.searchsorted(table.t, t.low), np.searchsorted(table.t, t.high)
-    edges, rows = np.column_stack([first, last]).ravel(), np.append(table.values, 0)
     ends = table(t.low), table(t.high)
-
-    def extreme(pick_one: np.ufunc) -> Array:
-        within = np.where(first < last, pick_one.reduceat(rows, edges)[::2], ends[0])
-        return np.asarray(pick_one(pick_one(*ends), within))
-
-    return Interval(extreme(np.minimum), extreme(np.maximum))
+    low, high = np.array(np.minimum(*ends)), np.array(np.maximum(*ends))
+    # In this order, the stretches between one span and the next add up to one pass over the rows.
+    some = np.flatnonzero(first < last)
+    some = some[np.argsort(first[some])]
+    edges, rows = np.column_stack([first[some], last[some]]).ravel(), np.append(table.values, 0)
+    for bound, pick_one in ((low, np.minimum), (high, np.maximum)) if len(some) else ():
+        bound[some] = pick_one(bound[some], pick_one.reduceat(rows, edges)[::2])
+    return Interval(low, high)
 
 
 def is_series(value: object) -> bool:

@@ -46,7 +46,9 @@ class Bouncer:
         self.plays_roulette = self.boundary.cools and whole and not equation.decay
         # Numbers are looked up by face all at once. The other data is read condition by condition.
         conditions = self.boundary.conditions
-        numbers = np.array([[_number(data) for data in each] for each in conditions])
+        numbers = np.reshape(
+            [_number(data) for each in conditions for data in each], (-1, len(WallData._fields))
+        )
         self.numbers = np.ascontiguousarray(numbers[self.boundary.of_face].T)
         self.varying = [i for i, each in enumerate(conditions) if any(map(_varies, each.data))]
         # Degrees per time from a uniform source. Any other is read by a flight of its own.
@@ -125,11 +127,24 @@ class Bouncer:
         overshoot = np.abs(np.add.reduce(flight * normal))
         conductivity, conormal = self.media.across(hits.zone, normal)
         hits.bounces += 1
-        if self.books:
+        if self.books and not hits.layout.absorbing:
             self._book(hits, face, overshoot / conductivity, share)
         # The ray goes on from just inside, and is aimed so that it ends where it would have.
         hits.x -= self.geometry.clearance * normal
         flight += self.geometry.clearance * normal - (overshoot + overshoot) * conormal
+        if self.books and hits.layout.absorbing:
+            self._absorb(hits, face, overshoot / conductivity, share, normal)
+
+    def _absorb(self, hits: Walkers, face: Array, resistance: Array, share: Array, normal: Array) -> None:
+        """Stop walkers for good, with the chance that is the share of weight that `_book` takes."""
+        biot, early = resistance * self.numbers[_H].take(face), self._time_before_end(hits, share)
+        is_taken = self.rng.random(hits.size) * (1 + biot) < 2 * biot
+        taken = (is_taken | self.boundary.fixed.take(face)).nonzero()[0]
+        hits.absorber[taken] = face[taken]
+        hits.x[:, taken] += self.geometry.clearance * normal[:, taken]
+        hits.elapsed[taken] -= early[taken]
+        hits.end_flights(taken)
+        hits.retire(taken)
 
     def _book(self, hits: Walkers, face: Array, resistance: Array, share: Array) -> None:
         """Apply the wall's condition as finite differences do, by a ghost point beyond the wall.

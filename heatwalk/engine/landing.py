@@ -100,4 +100,5 @@ class Passages:
             motion.times.take(column, out=walkers.deadline)
         duration = np.maximum(walkers.deadline - walkers.elapsed, 0)
         motion.land(walkers, path, duration)
-        walkers.elapsed[:] = walkers.deadline
+        is_free = walkers.absorber < 0 if walkers.layout.absorbing else True
+        np.copyto(walkers.elapsed, walkers.deadline, where=is_free)

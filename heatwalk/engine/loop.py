@@ -94,15 +94,14 @@ def advance_rounds(
 
 def _check_progress(motion: Motion, population: Population) -> None:
     geometry, x = motion.equation.geometry, population.live.x
-    lo, hi = geometry.box
-    margin = _ESCAPED * (hi - lo)
+    (lo, hi), margin = geometry.span.bounds, _ESCAPED * (geometry.box[1] - geometry.box[0])
     if (x.min(axis=1) < lo - margin).any() or (x.max(axis=1) > hi + margin).any():
         raise ValueError(
             f"a walker left the domain's bounds, {show(lo)} to {show(hi)}, so its walk might "
             "never end; distance must be negative inside only, and bounds must hold the shape"
         )
     most = _MOST_PLAIN_STEPS + _MOST_STEPS_PER_DIMENSION * geometry.dim
-    if motion.equation.extras:
+    if motion.equation.extras or motion.drift:
         most = MOST_STEPS
     age = population.age()
     if age > most / motion.stepper.share**2:
@@ -121,5 +120,5 @@ def _check_ends(motion: Motion, walkers: Walkers) -> None:
     if np.isnan(walkers.ball[worst]):
         raise ValueError(f"the domain's distance gave NaN at {show(x)}")
     beyond = geometry.bound(x[None])[0] if np.isfinite(x).all() else np.inf
-    if beyond > geometry.tolerance:
+    if beyond > geometry.tolerance and not motion.layout.drifting:  # A drift may jump.
         raise too_large(x, f"a step ended {beyond:.3g} beyond the wall")

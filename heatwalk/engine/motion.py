@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 from heatwalk.engine.bounce import Bouncer
+from heatwalk.engine.drift import SteppedDrift, drift_of
 from heatwalk.engine.guide import Guide
 from heatwalk.engine.law import bearing
+from heatwalk.engine.moving import room_by_mover
 from heatwalk.engine.population import Layout, Walkers
 from heatwalk.engine.reach import Reach, ZonedReach, fixed_wall
 from heatwalk.engine.readings import source_of
@@ -23,6 +25,7 @@ from heatwalk.support.arrays import Array
 # wall hits more, and it then hugs the wall within a step of where it would have ended.
 _MOST_SOURCE_BOUNCES = 48
 _AS_PLANNED = Pace()
+_LONGEST_LOG_TIME = 690  # A sum of a few such times is still finite.
 
 
 class Motion:
@@ -47,12 +50,19 @@ class Motion:
             self.bouncer = bouncer(whole=True)
             self.part_bouncer = bouncer(whole=False)
             self.source_bouncer = bouncer(whole=False, keeps_zone=True)
+        self.drift = drift_of(equation, plan.drift_step, by_start=plan.has_own_drifts)
+        self.horizon, self.has_own_drifts = scene.horizon, plan.has_own_drifts
+        # Only in the plainest case is a step as wide as the way to the wall, and tells of that.
+        self._halts = bool(self.reach or equation.mover or equation.varying_velocity)
+        self._halts |= plan.has_own_drifts
         self.layout = Layout(
             equation.dim,
             bool(self.reach),
-            self._totals(),
+            0 if plan.absorbs else self._totals(),
             bool(self.guide),
             bool(equation.zones),
+            plan.has_own_drifts or isinstance(self.drift, SteppedDrift),
+            plan.absorbs and bool(self.reach),
         )
 
     def _totals(self) -> int:
@@ -65,16 +75,20 @@ class Motion:
             return self.columns
         return 1 if gathered or equation.decay or self.guide else 0
 
-    def begin(self, starts: Starts, shell: Array, pace: Pace = _AS_PLANNED) -> Walkers:
-        """Return one fresh walker for each start."""
+    def begin(
+        self, starts: Starts, shell: Array, pace: Pace = _AS_PLANNED, drift: Array | None = None
+    ) -> Walkers:
+        """Return one fresh walker for each start, perhaps with (m, d) drifts of their own."""
         walkers = Walkers.blank(self.layout, len(shell))
         walkers.x[:], walkers.shell[:], walkers.deadline[:] = starts.x.T, shell, starts.t
+        if drift is not None:
+            walkers.drift[:] = drift.T
         idle = (starts.t == 0) & (self.times is None)
         if self.reach:
             idle |= on_fixed_wall(self.equation, starts)
             walkers.x[:, ~idle] = step_inside(self.equation.geometry, starts.x[~idle]).T
         self._label(walkers, pace)
-        self._fit(walkers, -starts.depth)
+        self._fit(walkers, starts.depth)
         walkers.halt(idle)
         return walkers
 
@@ -93,6 +107,12 @@ class Motion:
         walkers.halt((t == 0) & (self.times is None))
         return walkers
 
+    def resume(self, landed: Walkers, t: Array) -> None:
+        """Make walkers that have landed at a wanted time ready to go on until the next."""
+        landed.deadline[:] = t
+        self._fit(landed)
+        np.maximum(landed.ball, 0, out=landed.ball)
+
     def longest_delay(self, x: Array, pace: Pace) -> Array:
         """Return how late walks may begin by some (n, d) points, and still count as from there."""
         if not (self.guide and self.guide.lag):
@@ -101,11 +121,10 @@ class Motion:
         return self.guide.lag.at(self.guide.control.scale(x.T), diffusivity) / pace.haste
 
     def _label(self, walkers: Walkers, pace: Pace) -> None:
+        if self.layout.bouncing or self.layout.drifting:
+            walkers.stride[:] = pace.stride
         if walkers.bouncing:
-            walkers.stride[:], walkers.head_start[:] = (
-                pace.stride,
-                np.inf if pace.is_residual else 0,
-            )
+            walkers.head_start[:] = np.inf if pace.is_residual else 0
         if self.guide:
             walkers.haste[:], walkers.is_residual[:] = pace.haste, pace.is_residual
             walkers.counts[:] = not pace.is_residual
@@ -117,6 +136,8 @@ class Motion:
         media, zone = self.equation.media, walkers.zone
         if self.layout.zoned:
             duration *= (self.equation.diffusivity / media.diffusivity).take(zone)
+        if self.drift:
+            self.drift.retime(jump, duration)
         return media.apply(zone, jump, 1 / 2)
 
     def move(self, walkers: Walkers, jump: Array, duration: Array) -> None:
@@ -139,16 +160,14 @@ class Motion:
             duration = duration.astype(np.float64)
         if equation.source:
             self._gather_source(walkers, jump, duration, path)
-        self._displace(walkers, jump, duration)
+        self._displace(walkers, jump, duration, whole=path is None)
         if equation.decay:
             walkers.weight *= np.exp(-equation.decay * duration)
 
-    def _displace(self, walkers: Walkers, jump: Array, duration: Array) -> None:
+    def _displace(self, walkers: Walkers, jump: Array, duration: Array, *, whole: bool) -> None:
         """Add the jump and the drift to the places or, where walls bounce, to the flights."""
         place = walkers.flight if walkers.bouncing else walkers.x
-        place += jump
-        if self.equation.velocity is not None:
-            place -= self.equation.velocity[:, None] * duration
+        place += self.drift.displace(walkers, jump, duration, whole=whole) if self.drift else jump
         walkers.elapsed += duration
         if walkers.bouncing:
             walkers.duration += duration
@@ -159,21 +178,58 @@ class Motion:
         if self.equation.decay:
             roulette(walkers, self.rng, self.guide)
 
-    def _fit(self, walkers: Walkers, distance: Array | None = None) -> None:
-        """Set the next balls. `distance` is that to the wall, if it is known."""
+    def room(self, walkers: Walkers) -> Array:
+        """Return the radii that the walls which stand still allow."""
+        if self.reach:
+            return self.reach(walkers)
+        return -self.equation.depth(walkers.x.T)
+
+    def _fit(self, walkers: Walkers, depth: Array | None = None) -> None:
+        """Set the next balls. `depth` is the distance to the wall, if it is known."""
         if self.guide:
             walkers.scale[:] = self.guide.control.scale(walkers.x)
-        if self.reach:
-            distance = -self.reach(walkers)
-        else:
-            distance = self.equation.depth(walkers.x.T) if distance is None else distance
-            if self.guide:
-                distance = np.maximum(distance, -self.longest * walkers.scale)
-        self.stepper.fit(walkers, distance)
+        room = self.room(walkers) if depth is None or self.reach else depth.copy()
+        if self._halts and not self.reach:
+            room[(room <= walkers.shell) & (room > 0)] = 0
+        if self.guide and not self.reach:
+            room = np.minimum(room, self.longest * walkers.scale)
+        if self.horizon:
+            np.minimum(room, 2 * self.horizon.radius, out=room)
+        if self.equation.mover:
+            room = room_by_mover(self.equation, walkers, room)
+        if self.horizon and self._pass_horizon(walkers, room):
+            return self._fit(walkers)
+        self.stepper.fit(walkers, self.drift.fit(walkers, room) if self.drift else room)
+
+    def _pass_horizon(self, walkers: Walkers, room: Array) -> bool:
+        """Let the walkers that are gone escape, or put them back; tell if any were put back."""
+        horizon = self.horizon
+        assert horizon
+        gone = (room > horizon.radius).nonzero()[0]
+        gone = (
+            gone[np.isinf(walkers.deadline[gone]) & walkers.in_service[gone]] if len(gone) else gone
+        )
+        if len(gone) == 0:
+            return False
+        returns = np.full(len(gone), horizon.returns)
+        if self.has_own_drifts:
+            returns &= ~walkers.drift[:, gone].any(axis=0)
+        walkers.escape(gone[~returns])
+        back, center = gone[returns], horizon.center[:, None]
+        shrink = horizon.put_back / room[back]
+        walkers.x[:, back] = center + (walkers.x[:, back] - center) * shrink
+        if len(back):
+            walkers.x[:, back] = step_inside(self.equation.geometry, walkers.x.T[back]).T
+        # In the plane the logarithm of the distance is a martingale, which gives the law of the
+        # furthest point. The way there and back is given its mean time.
+        furthest = np.log(horizon.put_back) - np.log(shrink) / (1 - self.rng.random(len(back)))
+        log_time = 2 * furthest - np.log(2 * self.equation.diffusivity)
+        walkers.elapsed[back] += np.exp(np.minimum(log_time, _LONGEST_LOG_TIME))
+        return bool(len(back))
 
     def moving(self, walkers: Walkers) -> Array:
         """Return the mask of the walkers that go on."""
-        return walkers.moving(self.stepper.least)
+        return walkers.moving(0 if self._halts else self.stepper.least)
 
     def time_left(self, walkers: Walkers, ahead: Array | float) -> Array:
         """Return the time at which to read data, one row for each row of `total`."""
@@ -209,12 +265,12 @@ class Motion:
     def _look_ahead(self, walkers: Walkers, jump: Array, duration: Array) -> tuple[Array, Array]:
         """Return the places and weights that the walkers would have after a part of their step."""
         if not self.source_bouncer:
-            velocity = self.equation.velocity
-            drift = 0 if velocity is None else velocity[:, None] * duration
-            return walkers.x + jump - drift, walkers.weight
+            if self.drift:
+                jump = self.drift.displace(walkers, jump, duration, whole=False)
+            return walkers.x + jump, walkers.weight
         copies = walkers.copy()
         copies.end_flights()
-        self._displace(copies, jump, duration)
+        self._displace(copies, jump, duration, whole=False)
         self.source_bouncer.finish(copies, _MOST_SOURCE_BOUNCES)
         return copies.x, copies.weight
 
@@ -223,5 +279,6 @@ def on_fixed_wall(equation: Equation, starts: Starts) -> Array:
     """Tell which starts lie on a fixed wall, or on its rim."""
     on_wall: Array = starts.depth == 0
     x = np.asfortranarray(starts.x[on_wall])
-    on_wall[on_wall] = equation.boundary.fixed[fixed_wall(equation, x, np.zeros(len(x))).face]
+    t = starts.when(equation)[on_wall]
+    on_wall[on_wall] = equation.boundary.fixed[fixed_wall(equation, t, x, np.zeros(len(x))).face]
     return on_wall

@@ -11,9 +11,10 @@ from heatwalk.engine.loop import advance
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.reach import fixed_wall
-from heatwalk.engine.readings import initial_of
+from heatwalk.engine.readings import initial_of, now, until
 from heatwalk.engine.vetting import false_wall
 from heatwalk.geometry.contract import Closest
+from heatwalk.physics.equation import NEEDS_FAR
 from heatwalk.support.arrays import Array, norm, pick
 
 _SHELL_SLACK = 1e-9  # Round-off must not put a walk that stopped in the shell outside it.
@@ -57,10 +58,10 @@ class Outcome:
         in_doubt = (ends.deadline == 0) | (not self.motion.stepper.lands)
         by_wall = ends.in_service
         if in_doubt.any():
-            depth = -self.equation.geometry.bound(ends.x.T)
+            depth = self.equation.depth_at(now(self.equation, ends), ends.x.T)
             by_wall &= ~in_doubt | (depth <= ends.shell * (1 + _SHELL_SLACK))
         index = np.flatnonzero(by_wall)
-        if len(index):
+        if len(index) and not self.equation.mover:  # A moving wall may jump over a walker.
             self._check_wall(index[:: len(index) // _CHECKED + 1])
         if boundary.bounces and in_doubt.any():  # At t = 0 the wall nearby may be of any kind.
             index = index[boundary.fixed[self._read_at(index).face]]
@@ -68,7 +69,8 @@ class Outcome:
 
     def _read_at(self, index: Array) -> Closest:
         stop = pick(self.ends.x.T, index)
-        closest = fixed_wall(self.equation, stop, self.ends.shell[index])
+        t = until(self.equation, self.ends, 0.0, index)
+        closest = fixed_wall(self.equation, t, stop, self.ends.shell[index])
         return closest if self.motion.stepper.projects else closest._replace(point=stop)
 
     @cached_property
@@ -88,6 +90,10 @@ class Outcome:
         ends = self.ends
         values = self._wall_values()
         values[:, self.at_time_zero] = self.equation.initial_at(pick(ends.x.T, self.at_time_zero))
+        if self.motion.horizon and ends.has_escaped.any():
+            if self.equation.far is None and not self.equation.decay:
+                raise ValueError(NEEDS_FAR)
+            values[:, ends.has_escaped] = self.equation.far or 0.0
         if self.motion.guide and len(self.at_wall):
             # The way on to the wall is no move of mean zero. Taking away what the guess foretells
             # of it removes the shell's bias, as far as the guess is right.
@@ -123,6 +129,16 @@ class Outcome:
         slot = np.zeros(ends.size, np.intp)
         slot[self.at_wall] = np.arange(len(self.at_wall))
         return boundary.temperature(left, self.hits.point, self.hits.face).take(slot, axis=1)
+
+    def faces(self) -> Array:
+        """Return the face that absorbed each walk, or −1; for walks that have one wanted time."""
+        face, is_absorbing = np.full(self.ends.size, -1), self.ends.layout.absorbing
+        if is_absorbing:
+            face[:] = self.ends.absorber
+        if is_absorbing and self.landings:
+            face[self.landings.place] = self.landings.walkers.absorber
+        face[self.at_wall] = self.hits.face
+        return face
 
     def stops(self) -> tuple[Array, Array]:
         """Return for each time where each walk stopped, (d, times, n), and after how long."""

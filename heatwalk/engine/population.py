@@ -16,6 +16,8 @@ class Layout(NamedTuple):
     totals: int = 0  # With none, walkers have no weight either.
     guided: bool = False
     zoned: bool = False
+    drifting: bool = False
+    absorbing: bool = False
 
 
 class Walkers:
@@ -23,8 +25,8 @@ class Walkers:
 
     A walk ends in one of two ways. It is *halted* where it is to read data: by a fixed wall, or at
     time zero. It is *retired* if it has nothing more to say: it has passed the last wanted time,
-    or lost at roulette. Both are written into `ball` and `shell`, so that the loop finds all
-    stopped walkers by one comparison; only this class knows how.
+    lost at roulette, been absorbed, or escaped. Both are written into `ball` and `shell`, so that
+    the loop finds all stopped walkers by one comparison; only this class knows how.
 
     Attributes
     ----------
@@ -41,6 +43,11 @@ class Walkers:
         A distance within which there is no wall, and the number of walls that were hit.
     stride, head_start : ndarray, shape (n,)
         The walker's steps are `stride` times as long as those of one that is `head_start` older.
+    drift, next_radius : ndarray, shapes (d, n) and (n,)
+        Only if walkers differ in their drift: that, and the radius to try next. They have a
+        `stride` too.
+    absorber : ndarray, shape (n,)
+        Only if walls that bounce may absorb: the face that did, or −1.
     zone_row : ndarray, shape (n,)
         Only where the body has regions: the walker's zone.
     scale, haste, is_residual : ndarray, shape (n,)
@@ -54,7 +61,7 @@ class Walkers:
         where the problem needs them.
     """
 
-    _BASIC_ROWS, _BOUNCING_ROWS, _GUIDED_ROWS = 5, 6, 7  # beside `x` and `flight`
+    _BASIC_ROWS, _BOUNCING_ROWS, _GUIDED_ROWS = 5, 5, 7  # beside `x`, `flight` and `stride`
 
     def __init__(self, state: Array, layout: Layout) -> None:
         self.state, self.layout, self.size = state, layout, state.shape[1]
@@ -70,8 +77,17 @@ class Walkers:
             row += dim
             self.duration, self.flown = state[row], state[row + 1]
             self.room, self.bounces = state[row + 2], state[row + 3]
-            self.stride, self.head_start = state[row + 4], state[row + 5]
+            self.head_start = state[row + 4]
             row += self._BOUNCING_ROWS
+        if layout.bouncing or layout.drifting:
+            self.stride = state[row]
+            row += 1
+        if layout.drifting:
+            self.drift, self.next_radius = state[row : row + dim], state[row + dim]
+            row += dim + 1
+        if layout.absorbing:
+            self.absorber = state[row]
+            row += 1
         if layout.zoned:
             self.zone_row = state[row]
             row += 1
@@ -89,14 +105,20 @@ class Walkers:
         """Return walkers of weight 1 and stride 1, with all else zero."""
         rows = layout.dim + cls._BASIC_ROWS
         rows += layout.dim + cls._BOUNCING_ROWS if layout.bouncing else 0
-        rows += layout.zoned
+        rows += layout.bouncing or layout.drifting
+        rows += layout.dim + 1 if layout.drifting else 0
+        rows += layout.zoned + layout.absorbing
         rows += cls._GUIDED_ROWS if layout.guided else 0
         rows += 1 + layout.totals if layout.totals else 0
         walkers = cls(np.zeros((rows, size)), layout)
         if walkers.weighted:
             walkers.weight[:] = 1
-        if walkers.bouncing:
+        if layout.bouncing or layout.drifting:
             walkers.stride[:] = 1
+        if layout.drifting:
+            walkers.next_radius[:] = np.inf
+        if layout.absorbing:
+            walkers.absorber[:] = -1
         if layout.guided:
             walkers.likelihood[:] = 1
         return walkers
@@ -160,6 +182,16 @@ class Walkers:
         """Stop some walkers for good, at the end of this round."""
         self.shell[which] = np.inf
 
+    def escape(self, which: Array) -> None:
+        """Retire some walkers that will never come back."""
+        self.retire(which)
+        self.elapsed[which] = np.inf
+
+    @property
+    def has_escaped(self) -> Array:
+        """The mask of those."""
+        return np.asarray(self.elapsed == np.inf)
+
     @property
     def in_service(self) -> Array:
         """The mask of the walkers that are not retired."""
@@ -170,18 +202,18 @@ class Walkers:
 
         `least` is the `ball` at which they stop, or None for each one's own `shell`.
         """
-        if self.bouncing:  # A young walker's step may be shorter than its shell.
+        if least == 0:
             return np.asarray((self.ball > 0) & self.in_service)
-        return np.asarray(self.ball > (least or self.shell))
+        return np.asarray(self.ball > (self.shell if least is None else least))
 
     @property
     def between_steps(self) -> Array:
         """The mask of the bouncing walkers that have flown their whole jump."""
         return np.asarray(self.duration == 0)
 
-    def end_flights(self) -> None:
+    def end_flights(self, which: Array | slice = slice(None)) -> None:
         """Forget what is left of the jumps."""
-        self._under_way.fill(0)
+        self._under_way[:, which] = 0
 
 
 class Population:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from heatwalk.engine.moving import moving_wall
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.scene import Scene, WallStep
 from heatwalk.geometry.contract import Closest
@@ -21,7 +22,20 @@ _HAIR = 3  # shells
 _LEAST_HOPS = 8  # A step over an interface must be longer than the doubt about where that is.
 
 
-def fixed_wall(equation: Equation, x: Array, shell: Array) -> Closest:
+def fixed_wall(equation: Equation, t: Array, x: Array, shell: Array) -> Closest:
+    """Return where walkers that stopped at (n,) times and (n, d) points read their data."""
+    if not equation.mover:
+        return _still_wall(equation, x, shell)
+    depth = -equation.mover.view(t, x).distance
+    is_moving = depth <= np.maximum(-equation.geometry.bound(x), shell)
+    still, moving = np.flatnonzero(~is_moving), np.flatnonzero(is_moving)
+    found = Closest(np.empty_like(x), np.empty_like(x), np.empty(len(x), np.intp))
+    found.put(still, _still_wall(equation, pick(x, still), shell[still]))
+    found.put(moving, moving_wall(equation, t[moving], pick(x, moving)))
+    return found
+
+
+def _still_wall(equation: Equation, x: Array, shell: Array) -> Closest:
     """Return the nearest wall points, but on a fixed face where one is only a hair further."""
     geometry, is_fixed = equation.geometry, equation.boundary.fixed
     closest = geometry.nearest(x)
@@ -58,9 +72,8 @@ class Reach:
 
     def _within_fences(self, walkers: Walkers, radius: Array) -> Array:
         if self.narrows:
-            np.minimum(
-                radius, self.narrows.at(walkers.x.T) * self.step.narrow * walkers.stride, out=radius
-            )
+            narrow = self._outward(self.narrows.at(walkers.x.T) * self.step.narrow, walkers.x)
+            np.minimum(radius, narrow * walkers.stride, out=radius)
         if self.fixed or self.strong:
             self._keep_off(walkers, radius)
         room = walkers.room
@@ -81,8 +94,13 @@ class Reach:
         np.minimum(np.sqrt(radius, out=radius), self.step.largest, out=radius)
         if walkers.layout.guided:
             np.minimum(radius, self.by_walls * walkers.scale, out=radius)
-        radius *= walkers.stride
-        return radius
+        return np.asarray(self._outward(radius, walkers.x) * walkers.stride)
+
+    def _outward(self, radius: Array, x: Array) -> Array:
+        """Lengthen the steps at (d, n) places far out in an unbounded shape, where all is flat."""
+        if not self.step.outer:
+            return radius
+        return np.maximum(radius, self.step.outer * self.geometry.beyond_box(x.T))
 
     def _keep_off(self, walkers: Walkers, radius: Array) -> None:
         near = (walkers.room < radius).nonzero()[0]
@@ -169,7 +187,7 @@ class ZonedReach(Reach):
         np.minimum(radius, (self.deepest if into else self.largest).take(zone), out=radius)
         if walkers.layout.guided:
             np.minimum(radius, self.by_walls * walkers.scale[index], out=radius)
-        return np.asarray(radius * walkers.stride[index])
+        return np.asarray(self._outward(radius, walkers.x[:, index]) * walkers.stride[index])
 
     def _least(self, walkers: Walkers, index: Array, other: Array | int) -> Array:
         """Return the radii down to which some walkers' steps shrink towards other zones."""

@@ -10,8 +10,27 @@ from heatwalk.physics.equation import Equation
 from heatwalk.physics.zones import ByZone
 from heatwalk.support.arrays import Array
 
+_ALL = slice(None)
 # The times, one row for each row of `total`, at which walkers read data that lies so far ahead.
 Clock: TypeAlias = Callable[[Walkers, Array | float], Array]
+
+
+def now(equation: Equation, walkers: Walkers) -> Array:
+    """Return the times that the walkers are at."""
+    return until(equation, walkers, 0.0)
+
+
+def until(
+    equation: Equation, walkers: Walkers, ahead: Array | float, index: Array | slice = _ALL
+) -> Array:
+    """Return the times that some walkers will be at after a while, or else at their deadline."""
+    deadline = walkers.deadline[index]
+    age: Array = np.minimum(walkers.elapsed[index] + ahead, deadline)
+    if equation.runs_forward:
+        return age
+    left: Array = deadline.copy()
+    np.subtract(deadline, age, where=deadline < np.inf, out=left)
+    return left
 
 
 def source_of(equation: Equation, zone: Any, t: Array, x: Array) -> Array:

@@ -25,12 +25,24 @@ class Fences(NamedTuple):
     zone_shares: Array | None = None
 
 
+class Horizon(NamedTuple):
+    """How far from the walls of an unbounded shape a walk is gone, and what becomes of it."""
+
+    center: Array
+    radius: float
+    put_back: float  # the distance from the walls to which it is put back, if it `returns`
+    returns: bool = False
+    draws_back: bool = False  # whether a drift brings it back at speed
+    is_open: bool = True  # If not, the shape is a channel, in which no walk gets so far.
+
+
 class Scene(NamedTuple):
     """All that stays the same during a run. It travels to a worker once."""
 
     equation: Equation
     fences: Fences = Fences()
     control: Control | None = None  # if walks are guided
+    horizon: Horizon | None = None
 
 
 class WallStep(NamedTuple):
@@ -41,6 +53,7 @@ class WallStep(NamedTuple):
     growth: float  # length² per time
     strong: float  # the radius by the walls with a much higher h than the rest
     narrow: float  # the radius over the width of a neck or a fin's root nearby
+    outer: float = 0.0  # the least radius over the distance from an unbounded shape's frame
 
     def at_age(self, age: float) -> float:
         """Return the radius at an age."""
@@ -50,6 +63,13 @@ class WallStep(NamedTuple):
         """Return steps that are longer by a factor."""
         longer = WallStep(*(length * factor for length in self))
         return longer._replace(growth=self.growth * factor**2)
+
+
+class DriftStep(NamedTuple):
+    """The limits on the steps in a drift that varies."""
+
+    tolerance: float  # of the drift's change over a step, times its radius over κ
+    longest: float  # radius
 
 
 class Lag(NamedTuple):
@@ -85,3 +105,6 @@ class Plan:
     lag: Lag | None = None  # if guided walks are truncated
     # The radius of a guided step, at most, in the control's scales: by walls, and away from them.
     scales: tuple[float, float] = (math.inf, math.inf)
+    drift_step: DriftStep | None = None
+    has_own_drifts: bool = False  # whether each start brings a constant drift of its own
+    absorbs: bool = False  # whether a wall takes whole walkers, by chance, and not their weight

@@ -33,6 +33,10 @@ class Starts(NamedTuple):
         """Return some rows."""
         return Starts(*(column[index] for column in self))
 
+    def when(self, equation: Equation) -> Array:
+        """Return the times that the walks begin at."""
+        return np.zeros(len(self.t)) if equation.runs_forward else self.t
+
     def shell(self, stepper: Stepper, equation: Equation, n: Array | int) -> Array:
         """Return the widths of the shells, for estimates that will have n walks each."""
         if stepper.width is not None:
@@ -75,7 +79,8 @@ def prepare(
     reach, detail = depth, geometry.detail
     if fence := scene.fences.fixed:
         reach, detail = np.maximum(fence.distance(np.asfortranarray(x)), 0), fence.detail
-    length = np.minimum(reach if length is None else length, min(detail, equation.transport_length))
+    detail = min(detail, equation.transport_length, geometry.diagonal)
+    length = np.minimum(reach if length is None else length, detail)
     length = np.minimum(length, np.sqrt(equation.least_diffusivity * soonest)[:, None])
     length = length * slope_at_wall(geometry, x, depth)
     starts = Starts(
@@ -84,8 +89,32 @@ def prepare(
         length.ravel(),
         np.repeat(first, len(x)),
     )
+    if equation.mover:
+        starts = _by_moving_wall(equation, starts)
     stepper.check_starts(starts.x, starts.depth, starts.t)
     return starts
+
+
+def outside_mover(equation: Equation, starts: Starts, outside: str) -> Array:
+    """Return the mask of the starts that a moving shape does not hold, or refuse these."""
+    if not equation.mover:
+        return np.zeros(len(starts.t), bool)
+    t = starts.when(equation)
+    is_outside = equation.depth_at(t, np.asfortranarray(starts.x)) < -equation.geometry.tolerance
+    if outside == "raise" and is_outside.any():
+        first = is_outside.argmax()
+        raise ValueError(
+            f"x = {show(starts.x[first])} is outside the moving domain at t = {t[first]:g}"
+            + ("" if equation.runs_forward else "; outside='nan' marks such points instead")
+        )
+    return is_outside
+
+
+def _by_moving_wall(equation: Equation, starts: Starts) -> Starts:
+    t = starts.when(equation)
+    depth = np.minimum(starts.depth, equation.depth_at(t, np.asfortranarray(starts.x)))
+    depth *= depth > finest(equation)
+    return starts._replace(depth=np.abs(depth), length=np.minimum(starts.length, np.abs(depth)))
 
 
 def _check_resolved(equation: Equation, x: Array, depth: Array, soonest: float) -> None:

@@ -62,9 +62,9 @@ class Stepper:
         """Return n steps."""
         return law.heat_ball(bits, self.dim, n)
 
-    def fit(self, walkers: Walkers, distance: Array) -> None:
-        """Set each walker's `ball`, from its signed distance to the wall."""
-        np.negative(distance, out=walkers.ball)
+    def fit(self, walkers: Walkers, room: Array) -> None:
+        """Set each walker's `ball`, from the radius that fits; that is negative beyond the wall."""
+        walkers.ball[:] = room
 
     def alpha(self, ball: Array) -> Array:
         """Return in float32 how long the heat balls last."""
@@ -86,13 +86,6 @@ class _Shell(Stepper):
     def __init__(self, rule: ShellRule, equation: Equation) -> None:
         super().__init__(equation)
         self.width, self.wall_step, self.lag = rule.width, rule.wall_step, rule.lag
-        self.shear = equation.speed / self.diffusivity * self.size_per_area
-
-    def fit(self, walkers: Walkers, distance: Array) -> None:
-        radius = np.negative(distance, out=walkers.ball)
-        if self.shear:
-            # The sheared ball fits if radius + |v|·α = δ, with α = radius²·e/2dκ.
-            radius /= 0.5 + np.sqrt(0.25 + self.shear * np.abs(radius))
 
 
 class _Paper(Stepper):
@@ -105,11 +98,11 @@ class _Paper(Stepper):
         floor = finest(equation) ** 2 * self.size_per_area
         self.least = max(self.epsilon, floor) / self.diffusivity
 
-    def fit(self, walkers: Walkers, distance: Array) -> None:
+    def fit(self, walkers: Walkers, room: Array) -> None:
         # α = min(T, e·δ²/2d). The square keeps δ's sign, so that a walker outside stops.
-        alpha = np.abs(distance, out=walkers.ball)
-        alpha *= distance
-        alpha *= -self.size_per_area / self.diffusivity
+        alpha = np.abs(room, out=walkers.ball)
+        alpha *= room
+        alpha *= self.size_per_area / self.diffusivity
         np.minimum(alpha, walkers.deadline - walkers.elapsed, out=alpha)
 
     def alpha(self, ball: Array) -> Array:

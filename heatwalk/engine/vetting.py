@@ -35,9 +35,10 @@ def check_points(geometry: Geometry, x: object, outside: str) -> Probes:
         raise ValueError(f"outside must be 'raise' or 'nan', got {brief(outside)}")
     given = finite(points(x, "x", geometry.dim), "x")
     flat = np.array(given.reshape(-1, geometry.dim), order="F")
-    _check_bounded(geometry)
+    if geometry.span.is_bounded:
+        _check_bounded(geometry)
     distance = geometry.bound(flat) if len(flat) else np.empty(0)
-    if len(bad := np.flatnonzero(~np.isfinite(distance))):
+    if len(bad := np.flatnonzero(~np.isfinite(distance))) and geometry.patch_count:
         raise ValueError(f"the domain's distance gave NaN or infinity at {show(flat[bad[0]])}")
     typed = min(_SIX_DIGITS * np.abs(geometry.box).max(), _MOST_TYPED * geometry.diagonal)
     allowance = max(typed, geometry.touching)
@@ -65,9 +66,10 @@ def _outside(geometry: Geometry, x: Array, inside: Array, shape: tuple[int, ...]
     far = norm(x[[first]] - geometry.nearest(x[[first]]).point)[0]
     advice = "solve(..., outside='nan') marks such points instead"
     if far > geometry.diagonal or (geometry.is_unscaled_file and not inside.any()):
+        lo, hi = geometry.span.bounds
         advice = (
-            f"the domain spans {show(geometry.box[0])} to {show(geometry.box[1])}, so check the "
-            "units. If x is in mm, divide it by 1000; if the shape is, "
+            f"the domain spans {show(lo)} to {show(hi)}, so check the units. If x is in mm, "
+            "divide it by 1000; if the shape is, "
             "Mesh.load(path, scale=0.001) or shape.scale(0.001) turns it into m"
         )
     return ValueError(
@@ -80,7 +82,7 @@ def false_wall(x: Array) -> ValueError:
     """Return the error for a distance that vanishes where there is no wall."""
     return ValueError(
         f"the domain's distance is about zero at {show(x)}, far from any wall. If parts only "
-        "touch there and one is Implicit or your own Domain, let them overlap"
+        "touch there and one moves, or is Implicit or your own Domain, let them overlap"
     )
 
 
@@ -108,7 +110,7 @@ def _check_bounded(geometry: Geometry) -> None:
 def slope_at_wall(geometry: Geometry, x: Array, depth: Array) -> float:
     """Return how steeply the distance rises at the wall, refusing one that is plainly wrong."""
     some = np.flatnonzero(depth)[:: len(x) // _SLOPE_SAMPLES + 1]
-    if len(some) == 0:
+    if len(some) == 0 or not geometry.patch_count:
         return 1.0
     point, normal, _ = geometry.nearest(pick(x, some))
     true, step = norm(x[some] - point), geometry.probe_length

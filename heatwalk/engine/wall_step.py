@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heatwalk.engine.scene import Fences, WallStep
+from heatwalk.engine.scene import DriftStep, Fences, WallStep
 from heatwalk.geometry.wall.fence import Fence
 from heatwalk.geometry.wall.survey import Survey
 from heatwalk.physics.equation import Equation
@@ -28,6 +28,8 @@ _OF_THICKNESS = 12.0  # Speed only: longer steps just bounce more often.
 _OF_SKIN = 0.3  # of k/h, where a source may be thinner than the step; that errs at first order
 _PER_OCTAVE, _OFF_ROUND = 8, 0.37  # The second keeps round numbers away from the jumps.
 _OF_LAYER = 1.5  # of the thickness of a zone: how far the steps of another reach into it
+_OUTER = 0.25  # of the distance from an unbounded shape's frame, beyond which its walls are flat
+_DRIFT_TOLERANCE = 1.0  # times the share
 _STRONG = 3.0  # Places that need steps this much shorter than the others have them to themselves.
 
 
@@ -51,7 +53,8 @@ class WallSteps:
         fixed = self._fence(equation.boundary.fixed)
         h = self._largest_h(None)
         if np.isinf(times[-1]):
-            _check_way_out(equation, fixed is not None or bool(self._largest_h(np.inf).any()))
+            takes_heat = fixed is not None or bool(self._largest_h(np.inf).any())
+            _check_way_out(equation, takes_heat or bool(equation.mover) or equation.far is not None)
 
         h = 0 * h if adapt and not equation.source_varies else h
         if equation.zones:
@@ -61,6 +64,13 @@ class WallSteps:
             self.fences = Fences(fixed, zone_shares=shares)
         else:
             self.fences = self._fences_in_one_medium(fixed, h)
+
+        if equation.geometry.is_endless(cooled := equation.boundary.is_cooled):
+            # Far out, the steps grow by all other walls.
+            cooled = cooled | (self.fences.strong.faces if self.fences.strong else False)
+            films = (self._by_film(medium, h[cooled]).min() for medium in equation.media_in_use)
+            self.strong_length = min(self.strong_length, *films)
+            self.fences = self.fences._replace(strong=self._fence(cooled))
 
         geometry, soonest = equation.geometry, times[times > 0].min(initial=np.inf)
         depth = math.sqrt(equation.least_diffusivity * soonest)
@@ -153,8 +163,9 @@ class WallSteps:
             largest=self.given or share * self.length,
             first=max(age_share * self.floor, 4 * self.equation.geometry.clearance),
             growth=age_share**2 * self.equation.diffusivity,
-            strong=share * self.strong_length,
+            strong=self.given or share * self.strong_length,
             narrow=share * _OF_NARROWS,
+            outer=0 if self.equation.geometry.span.is_bounded else _OUTER,
         )
 
 
@@ -168,6 +179,13 @@ def _even_out(found: Survey, length: float) -> tuple[float, float]:
         return length, length
     local = np.minimum(_OF_NARROWS * found.narrows.at(found.wall.point), length)
     return float(np.mean(local**-2.0) ** -0.5), float(local.min())
+
+
+def drift_step(equation: Equation, given: float | None, n: float) -> DriftStep | None:
+    """Return the limits on steps for n walks, if the drift has no exact ones."""
+    if equation.varying_velocity is None or equation.varying_velocity.as_linear():
+        return None
+    return DriftStep(_DRIFT_TOLERANCE * step_share(n), given or math.inf)
 
 
 def step_share(n: float) -> float:
@@ -184,6 +202,11 @@ def _rounded(length: Array | float) -> Array:
 def _check_way_out(equation: Equation, cooled: bool) -> None:
     if cooled or equation.decay:
         return
+    if equation.runs_forward:
+        raise ValueError(
+            "t=np.inf needs a wall that absorbs, or no walk would end; but walls leaves none, or "
+            "only faces that are cut away, buried or tiny. Give a finite t, or other walls"
+        )
     if equation.boundary.stops:
         names = np.array(equation.geometry.faces)[equation.boundary.fixed].tolist()
         raise ValueError(
@@ -193,4 +216,5 @@ def _check_way_out(equation: Equation, cooled: bool) -> None:
     raise ValueError(
         "t=np.inf asks for a steady state, but there is none: heat needs a way out. Give "
         "a fixed wall temperature, Convection with h > 0, or decay; or ask for a finite t"
+        + ("" if equation.geometry.span.is_bounded else "; or give far")
     )

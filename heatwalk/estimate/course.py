@@ -14,7 +14,7 @@ from heatwalk.estimate.request import Request
 from heatwalk.estimate.run import Run, Term, Workplace
 from heatwalk.estimate.settings import Settings
 from heatwalk.estimate.target import Target
-from heatwalk.estimate.training import PILOT, retrain, train
+from heatwalk.estimate.training import PILOT, has_polynomials, retrain, train
 from heatwalk.stats.budget import OWN, Budget
 from heatwalk.support.arrays import Array
 from heatwalk.support.messages import warn
@@ -91,8 +91,7 @@ class Course:
             run = self.run = self._run_for(settings, guidance)
             self._effort = Effort(run, self.target)
         walks = np.full(run.request.size, self._first_walks())
-        # Bouncing breaks the identity that the heat polynomials rest on.
-        if self.use_controls and not (guidance or run.wall_steps):
+        if self.use_controls and not guidance and has_polynomials(run.request):
             self._timed(lambda: train(run, PILOT, walks))
 
         def samples(name: str, term: Term) -> Array:

@@ -2,22 +2,26 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from heatwalk.engine.scene import Scene
-from heatwalk.engine.starts import check_times, prepare
+from heatwalk.engine.horizon import horizon_of
+from heatwalk.engine.scene import Plan, Scene
+from heatwalk.engine.starts import check_times, outside_mover, prepare
 from heatwalk.engine.steppers import stepper_for
-from heatwalk.engine.wall_step import WallSteps, step_share
+from heatwalk.engine.wall_step import WallSteps, drift_step, step_share
 from heatwalk.functionals.ask import ask, integral_functional
 from heatwalk.functionals.integrals import Fineness
-from heatwalk.physics.equation import Equation
+from heatwalk.physics.equation import NEEDS_FAR, Equation
 from heatwalk.physics.extremes import Search
+from heatwalk.physics.far_field import check_far_field
 from heatwalk.physics.pieces import check_pieces
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.stats.allowances import Weighing
 from heatwalk.support.arrays import Array
+from heatwalk.support.checks import finite, points
 from heatwalk.support.messages import warn
 
 _USUAL = Fineness()
@@ -43,6 +47,9 @@ class Request:
         self.times, self.order = np.unique(self.t.ravel(), return_inverse=True)
         self.stepper = stepper_for(rule, equation, self.times)
         equation.check_times(self.times)
+        self.quantity = x if isinstance(x, Gradient | Average | HeatFlow) else None
+        if not equation.geometry.span.size:
+            equation = equation.around(_points_of(x, equation.dim), self.times)
         self.fineness = fineness
         # A lag is a time, and the paper's rule and a sphere's have no use for another clock.
         if (
@@ -52,12 +59,11 @@ class Request:
         ):
             equation = equation.for_steady_state()
             self.stepper = stepper_for(rule, equation, self.times)
-        self.equation, boundary = equation, equation.boundary
-        self.quantity = x if isinstance(x, Gradient | Average | HeatFlow) else None
+        self.equation = equation
         self.asked = ask(equation, x, self.times, self.stepper, outside, self.fineness)
         self.functional, self.search = self.asked.functional, self.asked.search
         self.outputs = len(self.functional.points)
-        _check_faces(equation, self.search)
+        check_faces(equation, self.search)
         self.scene, self.wall_steps = Scene(equation), None
         if len(self.times) and equation.bounces:
             self.wall_steps = WallSteps(
@@ -65,9 +71,37 @@ class Request:
             )
             self.scene = Scene(equation, self.wall_steps.fences)
             check_pieces(equation, self._places(), self.times)
-        # An h that changes with time would give each time its own weights.
-        shared = self.stepper.lands and len(self.times) > 1 and not boundary.is_timed("h")
+        if len(self.times):
+            self._find_horizon()
+        shared = self.stepper.lands and len(self.times) > 1 and not equation.has_timed_paths
         self._lay_out(shared and self.functional.can_share(equation, self.times))
+        self.is_outside = outside_mover(equation, self.starts, outside)
+
+    def _find_horizon(self) -> None:
+        """Add to the scene how walks end in an unbounded shape, and check the data far away."""
+        equation, step = self.equation, self.wall_steps.for_walks(1) if self.wall_steps else None
+        plan = Plan(self.stepper, None, step, drift_step=drift_step(equation, None, 1))
+        horizon = horizon_of(self.scene, plan, self.functional.points, self.times)
+        self.scene = self.scene._replace(horizon=horizon)
+        if not (horizon and np.isinf(self.times[-1]) and horizon.is_open) or equation.decay:
+            return
+        if not horizon.draws_back:
+            check_far_field(equation, horizon.center, horizon.put_back)
+        if not horizon.returns and equation.far is None:
+            raise ValueError(NEEDS_FAR)
+        if horizon.returns and equation.far is not None:
+            self._do_without_far()
+
+    def _do_without_far(self) -> None:
+        boundary = self.equation.boundary
+        takes_heat = boundary.fixed | boundary.is_cooled
+        why = "heat does not get away to infinity from this shape, as it never does in the plane"
+        if not takes_heat.any():
+            raise ValueError(f"t=np.inf asks for a steady state, but there is none: {why}")
+        if not self.equation.geometry.is_endless(takes_heat):
+            warn(f"far has no effect: {why}. The walls alone set the temperature far away")
+        self.equation = replace(self.equation, far=None)
+        self.scene = self.scene._replace(equation=self.equation)
 
     def _places(self) -> Array:
         """Return (n, d) points from all over where walks start."""
@@ -160,19 +194,32 @@ class Request:
         """Return a tally in the shape of the result."""
         times, width, shape = len(self.times), self.functional.width, self.asked.shape
         whole = np.full((times, math.prod(shape), width), outside, tally.dtype)
+        if self.is_outside.any():
+            tally = np.where(self.is_outside, outside, tally)
         whole[:, self.asked.inside] = self.by_time(tally)
         components = (width,) if isinstance(self.quantity, Gradient) else ()
         shaped: Array = whole[self.order].reshape(self.t.shape + shape + components)[()]
         return shaped
 
 
-def _check_faces(equation: Equation, search: Search) -> None:
+def _points_of(asked: object, dim: int) -> Array:
+    """Return the (n, d) points of what is asked for, if it has any."""
+    if isinstance(asked, Average | HeatFlow | type):
+        return np.empty((0, dim))
+    x = asked.x if isinstance(asked, Gradient) else asked
+    return finite(points(x, "x", dim), "x").reshape(-1, dim)
+
+
+def check_faces(equation: Equation, search: Search) -> None:
     """Refuse a condition for a face that is nowhere."""
     geometry = equation.geometry
     if geometry.whole_patches and not geometry.tagged:
         return
     names = np.array(geometry.faces)
-    missing = [name for name in equation.boundary.expected if not len(search.find(names == name))]
+    still = [
+        name for name in equation.boundary.expected if name not in names[equation.moving_faces]
+    ]
+    missing = [name for name in still if not len(search.find(names == name))]
     if missing:
         raise ValueError(
             f"boundary gives a condition for {missing}, but these faces were not found on the "

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatwalk.engine.scene import Lag, Pace, Plan, Scene
+from heatwalk.engine.wall_step import drift_step
 from heatwalk.estimate import costs
 from heatwalk.estimate.batches import Batch, Job, Sums, tally
 from heatwalk.estimate.controller import Wanted
@@ -77,7 +78,8 @@ class Run:
         self.adapts = settings.is_truncated and request.stepper.lag is None
         self.wall_steps = request.adapted_steps if self.adapts else request.wall_steps
         fences = self.wall_steps.fences if self.wall_steps else request.scene.fences
-        self.scene = Scene(request.equation, fences, guidance.surrogate.field if guidance else None)
+        field = guidance.surrogate.field if guidance else None
+        self.scene = Scene(request.equation, fences, field, request.scene.horizon)
         self.functional = request.functional if request.quantity else None
         self.controls: dict[int, Control] = {}
         self.group, self.trained_on = np.zeros(request.size, np.intp), 0
@@ -91,7 +93,7 @@ class Run:
             request.weighing,
         )
         paces = {OWN: Pace()}
-        if self.wall_steps or request.functional.order:
+        if self.wall_steps or request.functional.order or drift_step(request.equation, None, 1):
             paces[STEP] = Pace(stride=bias.LONGER)
         if settings.is_truncated:
             paces[SURROGATE] = Pace(haste=bias.HASTE)
@@ -134,6 +136,8 @@ class Run:
             finest = float(self.guidance.surrogate.field.scales.min())
             step = step._replace(first=min(step.first, _FIRST_SCALES * finest))
         plan = Plan(request.stepper, request.times if request.shared else None, step)
+        if drift := drift_step(request.equation, request.stepper.wall_step, worth):
+            plan = replace(plan, drift_step=drift._replace(tolerance=drift.tolerance * stride))
         if self.adapts:
             lag = Lag(scales=_LAG_SCALES * math.sqrt(self.settings.lag))
             return replace(plan, lag=lag, scales=(_STEP_SCALES * stride,) * 2)

@@ -25,6 +25,13 @@ _MOST_TIMES = 128  # that get a fit of their own
 _STORABLE = 6_000_000  # numbers that are kept of the pilot's walks
 
 
+def has_polynomials(request: Request) -> bool:
+    """Tell whether heat polynomials keep their mean along the walks of a request."""
+    equation = request.equation
+    has_no_end = request.scene.horizon and np.isinf(request.times).any()
+    return not (equation.bounces or equation.varying_velocity or has_no_end)
+
+
 def train(run: Run, size: int, goal: Array) -> None:
     """Fit controls on about `size` new walks for each fit, and count those walks too."""
     request, run.trained_on = run.request, size

@@ -8,9 +8,11 @@ import numpy as np
 from heatwalk.engine.steppers import Stepper
 from heatwalk.engine.vetting import check_points
 from heatwalk.functionals.contract import Functional, Points
+from heatwalk.functionals.enclosed import EnclosedFlow, free_shell
 from heatwalk.functionals.flows import BalancedFlow, FixedFlow, FreeFlow, refuse_infinite
 from heatwalk.functionals.gradient import Gradients
 from heatwalk.functionals.integrals import Fineness, Integral, Integrals
+from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.wall.quadrature import Quadrature
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.extremes import Search
@@ -48,6 +50,10 @@ def ask(
             f"{type(what).__name__} needs walks that stop closer to the wall than this rule's; "
             "leave rule out, or give ShellRule()"
         )
+    if isinstance(what, Gradient | Average | HeatFlow) and equation.mover:
+        raise ValueError(f"{type(what).__name__} cannot be had in a moving shape; ask for points")
+    if isinstance(what, Gradient) and equation.varying_velocity:
+        raise ValueError("Gradient cannot be had with a velocity that varies; ask for points")
     if isinstance(what, Average | HeatFlow):
         return _ask_by_name(equation, what, times, fineness)
     if isinstance(what, type) and what in (Gradient, Average, HeatFlow):
@@ -108,13 +114,13 @@ def _integral(
 ) -> Integral:
     geometry, boundary = equation.geometry, equation.boundary
     if name is None:
-        return Integral(geometry, _found(fineness.body_points(geometry), "the body"), None)
+        return _body_average(geometry, "the body", fineness)
     regions = equation.zones.names if equation.zones else ()
     if equation.zones and name in regions:
         if is_flow:
             raise ValueError(f"HeatFlow takes a face, but {name!r} is a region; Average takes both")
         piece = equation.zones.piece(regions.index(name) + 1)
-        return Integral(piece, _found(fineness.body_points(piece), repr(name)), None)
+        return _body_average(piece, repr(name), fineness)
     if name in geometry.faces:
         faces = np.array(geometry.faces) == name
     elif name in boundary.keys:
@@ -122,6 +128,8 @@ def _integral(
     else:
         known = dict.fromkeys([*geometry.faces, *boundary.keys, *(() if is_flow else regions)])
         raise ValueError(f"name must be one of {listing(known)}; got {name!r}")
+    if geometry.is_endless(faces):
+        raise _endless(repr(name))
     marks = search.marks(faces)
     found = _found(fineness.face_points(search.wall, faces, marks), repr(name))
     condition = boundary.conditions[boundary.of_face[faces.argmax()]]
@@ -131,17 +139,32 @@ def _integral(
         return _free_flow(faces, condition, search, fineness)
     if len(times):
         refuse_infinite(equation, name, faces, times)
-    is_alone = np.array_equal(faces, boundary.fixed)
-    is_plain = equation.velocity is None and not equation.decay
-    if is_alone and is_plain and np.isinf(times).all() and not _has_hidden_heat(equation):
+    is_alone = np.array_equal(faces, boundary.fixed) and geometry.span.is_bounded
+    is_plain = np.isinf(times).all() and not (equation.has_velocity or equation.decay)
+    if is_alone and is_plain and not _has_hidden_heat(equation):
         others = [
             _free_flow(mask, other, search, fineness)
             for other, mask in boundary.with_faces()
             if (other.flux or other.h) and len(search.find(mask))
         ]
         return BalancedFlow(others, equation, fineness.body_points(geometry))
+    if is_plain and (shell := free_shell(equation, faces)):
+        return EnclosedFlow(equation, found, condition, shell, fineness)
     size = equation.wall.area(faces, marks)
     return FixedFlow(equation, found, condition, size, times)
+
+
+def _body_average(shape: Geometry, what: str, fineness: Fineness) -> Integral:
+    if not shape.span.is_bounded:
+        raise _endless(what)
+    return Integral(shape, _found(fineness.body_points(shape), what), None)
+
+
+def _endless(what: str) -> ValueError:
+    return ValueError(
+        f"{what} has no end, and so no average and no total flow; ask for a bounded face, tag or "
+        "region"
+    )
 
 
 def _has_hidden_heat(equation: Equation) -> bool:

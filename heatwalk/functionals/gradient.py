@@ -117,9 +117,11 @@ class _Balls(NamedTuple):
 
 def _inward(geometry: Geometry, x: Array) -> Array:
     """Return directions away from all the walls near the points, of shape (n, d)."""
+    if not geometry.patch_count:  # Any direction will do.
+        return unit(0 * x)
     normal = geometry.nearest(x).normal
     fan = np.concatenate([scattered(_FAN, geometry.dim), -scattered(_FAN, geometry.dim)])
-    trial = x + _FAN_REACH * geometry.detail * fan[:, None]
+    trial = x + _FAN_REACH * min(geometry.detail, geometry.diagonal) * fan[:, None]
     room = -geometry.bound(np.asfortranarray(trial.reshape(-1, geometry.dim))).reshape(len(fan), -1)
     room = np.maximum(room - np.median(room, axis=0), 0)
     away = unit(np.einsum("fn,fi->ni", room, fan))

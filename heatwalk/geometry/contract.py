@@ -16,6 +16,7 @@ from heatwalk.geometry.blocks import Block
 from heatwalk.geometry.facets.search import CellFinder, Finder
 from heatwalk.geometry.facets.sheets import Sheet, block_sheets
 from heatwalk.geometry.rays import Crossing, Distance
+from heatwalk.geometry.span import Span
 from heatwalk.geometry.surfaces import Surfaces, distinct
 from heatwalk.support.arrays import Array, norm, pick
 from heatwalk.support.checks import corners
@@ -38,6 +39,11 @@ class Closest(NamedTuple):
     point: Array
     normal: Array
     face: Array
+
+    def put(self, index: Array, some: "Closest") -> None:
+        """Write other answers into some rows."""
+        for column, values in zip(self, some, strict=True):
+            column[index] = values
 
 
 class Sizes(NamedTuple):
@@ -64,7 +70,8 @@ class Solid(Remembering, ABC):
     ----------
     dim : int
     box : pair of ndarray, shape (d,)
-        The low and high corners of a box that holds the shape.
+        The low and high corners of a box that holds the shape; of an unbounded one, its `frame`.
+    span : Span
     faces : tuple of str
     nesting : int
         How many layers of other geometries it is made of.
@@ -78,7 +85,10 @@ class Solid(Remembering, ABC):
     finder: type[Finder] = CellFinder
 
     def __init__(self, box: Any, faces: Sequence[str] = ("wall",)) -> None:
-        self.box, self.faces = corners(box, None), tuple(faces)
+        self.box = corners(box.frame() if isinstance(box, Span) else box, None)
+        is_open = isinstance(box, Span) and not box.is_bounded
+        self.span: Span = box if is_open else Span(self.box, self.box)
+        self.faces = tuple(faces)
         self.dim = len(self.box[0])
 
     def made_of(self, parts: Sequence["Solid"]) -> None:
@@ -114,6 +124,14 @@ class Solid(Remembering, ABC):
     def rough(self, slack: float) -> Distance:
         """Return a quick signed bound that may be zero within `slack` of the wall, or on seams."""
         return self.bound
+
+    def approach(self, velocity: Array) -> Array:
+        """Return how fast (d, n) velocities can bring a point nearer to the wall, at most."""
+        return norm(velocity.T)
+
+    def beyond_box(self, x: Array) -> Array:
+        """Return how far (n, d) points are outside the `box`."""
+        return norm(x - np.clip(x, *self.box))
 
     @abstractmethod
     def nearest(self, x: Array) -> Closest:
@@ -178,7 +196,13 @@ class Solid(Remembering, ABC):
     @cached_property
     def clearance(self) -> float:
         """How far from the wall a ray must start for its side to be beyond doubt."""
-        return max(self.own_clearance(), _CLEARANCE_OF_ROUNDOFF * self.roundoff)
+        of_frame = 0 if self.span.is_bounded else Solid.own_clearance(self)
+        return max(self.own_clearance(), _CLEARANCE_OF_ROUNDOFF * self.roundoff, of_frame)
+
+    @property
+    def clearance_as_part(self) -> float:
+        """What a composite must keep of that. An unbounded part's frame tells nothing of it."""
+        return self.clearance if self.span.is_bounded else self.own_clearance()
 
     def own_clearance(self) -> float:
         """Return the `clearance` that the shape's way of casting rays needs, round-off apart."""
@@ -286,7 +310,11 @@ class Faced(Patched):
 
     def boxes_around(self, faces: Array) -> Array:
         """Return the corners, (k, 2, d), of some boxes that together hold some faces."""
-        return np.array([self.box] * bool(faces.any())).reshape(-1, 2, self.dim)
+        return np.array([self.span.bounds] * bool(faces.any())).reshape(-1, 2, self.dim)
+
+    def is_endless(self, faces: Array) -> bool:
+        """Tell whether some faces may reach out without end."""
+        return not (self.span.is_bounded or np.isfinite(self.boxes_around(faces)).all())
 
     def may_hold_rim(self, points: Array, is_round: Array) -> Array:
         """Tell which facets may hold the rim of a tag, though `sheets` have cut them.

@@ -96,13 +96,19 @@ class Listed(NamedTuple):
 class CellLists:
     """A grid whose cells each list the things that a point there can be in, or nearest to.
 
-    It is coarse if `uses`, the number of points that will be asked about, is small.
+    It is coarse if `uses`, the number of points that will be asked about, is small. The things
+    under the mask `always` are listed everywhere.
     """
 
     def __init__(
-        self, distance: PairDistance, count: int, box: tuple[Array, Array], uses: float = np.inf
+        self,
+        distance: PairDistance,
+        count: int,
+        box: tuple[Array, Array],
+        uses: float = np.inf,
+        always: Array | None = None,
     ) -> None:
-        self._distance = distance
+        self._distance, self._always = distance, always
         self._lo = (box[0] - _MARGIN * (box[1] - box[0]))[:, None]
         self._side = (1 + 2 * _MARGIN) * (box[1] - box[0])[:, None]
         self._shape = np.ones(len(self._lo), np.intp)
@@ -132,6 +138,8 @@ class CellLists:
         kept = value <= nearest.take(cell) + 2 * radius
         is_far = (nearest > _FAR * radius) & (np.bincount(cell, kept, len(rest)) > _CROWD)
         kept &= ~is_far.take(cell) | (value <= nearest.take(cell))
+        if self._always is not None:
+            kept |= self._always.take(thing)
         np.minimum.at(rest, cell[~kept], value[~kept] - radius)
         return cell[kept], thing[kept], rest
 

@@ -32,8 +32,8 @@ def box_points(geometry: Geometry, n: int, margin: float = 0.0) -> Array:
 
 
 def wall_points(geometry: Geometry, n: int) -> Closest:
-    """Return n points spread over the wall."""
-    return geometry.nearest(box_points(geometry, n, margin=_AROUND))
+    """Return n points spread over the wall, if there is one."""
+    return geometry.nearest(box_points(geometry, n if geometry.patch_count else 0, margin=_AROUND))
 
 
 def witness(geometry: Geometry, find: Callable[[], Array] | None = None) -> Array:

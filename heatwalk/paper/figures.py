@@ -11,7 +11,8 @@ from numpy.random import Generator
 from heatwalk import analysis
 from heatwalk.analysis.plots import COLORS
 from heatwalk.engine.rules import PaperRule, SphereRule
-from heatwalk.estimate.walks import Walks, walk
+from heatwalk.estimate.walk import walk
+from heatwalk.estimate.walks import Walks
 from heatwalk.geometry.shapes.box import Hypercube
 from heatwalk.geometry.shapes.polygon import Polygon
 from heatwalk.paper.examples import HALF_BALL_AT_ONE, cube, cube_exact, cube_survival, half_ball

@@ -22,8 +22,8 @@ class Boundary:
         Those that some face has.
     of_face : ndarray of int, shape (faces,)
         An index into `conditions`.
-    fixed : ndarray of bool, shape (faces,)
-        Where the temperature is fixed.
+    fixed, is_cooled : ndarray of bool, shape (faces,)
+        Where the temperature is fixed, and where there is a heat transfer coefficient.
     keys, labels : sequence of str
         The name that each condition was given under, and how it was written.
     area_error : float
@@ -40,13 +40,19 @@ class Boundary:
         self.keys, self.area_error = tuple(by_key), 0.0
         self.conditions = tuple(self._spread(*each, wall) for each in by_key.items())
         is_fixed = [condition.temperature is not None for condition in self.conditions]
-        self.fixed = np.array(is_fixed)[self.of_face]
+        self.fixed = np.array(is_fixed, bool)[self.of_face]
+        self.is_cooled = np.array([bool(each.h) for each in self.conditions], bool)[self.of_face]
         self.expected = _expected_faces(given, wall.body)
 
     def _spread(self, key: str, condition: WallData, wall: Wall) -> WallData:
         if not (condition.flux and condition.flux.is_total):
             return condition
         size = wall.area(self.of_face == self.keys.index(key))
+        if size.value == np.inf:
+            raise ValueError(
+                f"boundary[{key!r}] is a Power, but that face has no end; give a Flux, or tag a "
+                "bounded part of it"
+            )
         if size.value == 0:
             raise ValueError(
                 f"boundary[{key!r}] is a Power, but that face was not found on the wall; "
@@ -125,7 +131,8 @@ def _assign(
     """Return the conditions in use by their keys, and for each face the index of its own."""
     faces = list(geometry.faces)
     if not isinstance(boundary, Mapping):
-        return {"*": bind(boundary, "boundary", geometry.dim)}, np.zeros(len(faces), np.intp)
+        only = {"*": bind(boundary, "boundary", geometry.dim)}
+        return only if faces else {}, np.zeros(len(faces), np.intp)
     known = f"the faces are {listing(faces)}"
     if unknown := [name for name in boundary if name != "*" and name not in faces]:
         raise ValueError(
@@ -140,4 +147,4 @@ def _assign(
     used = [name for name in walls if name != "*" or missing]
     number = {name: i for i, name in enumerate(used)}
     which = [number[face if face in walls else "*"] for face in faces]
-    return {name: walls[name] for name in used}, np.array(which)
+    return {name: walls[name] for name in used}, np.array(which, np.intp)

@@ -17,6 +17,8 @@ _ADVICE = "If the pieces should touch, close the gap or let them overlap; domain
 def check_pieces(equation: Equation, starts: Array, times: Array) -> None:
     """Warn of a piece with no heat or no way to lose it; refuse (n, d) starts in the latter."""
     wall = equation.wall
+    if not equation.geometry.span.is_bounded or equation.mover:
+        return
     if not isinstance(wall, ResolvedWall) or len(pieces := wall.separate_pieces) < 2:
         return
     is_steady, is_heated = np.isinf(times[-1]), [_is_heated(equation, each) for each in pieces]

@@ -9,16 +9,19 @@ from numpy.typing import ArrayLike
 
 from heatwalk.data.data import Data, DataLike, warn_of_origins
 from heatwalk.geometry.contract import Geometry
-from heatwalk.geometry.shapes.domain import Domain, geometry_of
+from heatwalk.geometry.moving import StillPart
+from heatwalk.geometry.shapes.domain import Domain
+from heatwalk.geometry.shapes.moving import parts_of
 from heatwalk.geometry.wall.sampled import Wall
 from heatwalk.physics.boundary import Boundary
-from heatwalk.physics.equation import Equation
+from heatwalk.physics.drift import velocity_of
+from heatwalk.physics.equation import NEEDS_FAR, Equation
 from heatwalk.physics.material import Material, Medium, check_material, conductivity_of
 from heatwalk.physics.regions import Contact, Region, resistances, wall_with
 from heatwalk.physics.walls import Condition, Power, heating
 from heatwalk.physics.zones import ByZone, Zones, by_zone
 from heatwalk.support.arrays import Array, norm, pick
-from heatwalk.support.checks import number, vector
+from heatwalk.support.checks import number
 from heatwalk.support.frozen import Frozen, freeze
 from heatwalk.support.messages import brief, listing, show, warn
 from heatwalk.support.waiting import waiting
@@ -26,6 +29,7 @@ from heatwalk.support.waiting import waiting
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SERVED_BY_STOPS = ("decay", "a velocity", "an unbounded shape")
 _SAME = 1e-9
 _SI_DENSITIES, _HUGE = (10, 25_000), 20.0  # from foam to osmium; and a part of so many metres
 _ASTRAY = 1e-3  # of the size: a walk that hit a wall this far from ours is from another shape
@@ -47,7 +51,9 @@ class _Stops(Protocol):
     @property
     def slack(self) -> float: ...
     @property
-    def drift(self) -> Array | None: ...
+    def drift(self) -> Any: ...
+    @property
+    def is_plain(self) -> bool: ...
 
 
 class Problem(Frozen):
@@ -70,8 +76,8 @@ class Problem(Frozen):
         Length² per time; it sets k = diffusivity and ρc = 1. The default is 1.
     material : Material, optional
         In place of `diffusivity`; with regions, of what lies in none.
-    velocity : array_like, shape (d,), optional
-        v, length per time.
+    velocity : array_like of shape (d,), list of data, or callable, optional
+        v, length per time: numbers or formulas, one for each axis; or `f(t, x)`, of shape (n, d).
     decay : float
         λ, per time.
     regions : dict of str and Region, optional
@@ -79,12 +85,15 @@ class Problem(Frozen):
     contact : dict, optional
         Resistances between regions, such as ``{("die", "*"): 2e-5}``; in SI, m²K/W. ``"*"`` is
         whatever else the region touches.
+    far : float, optional
+        The steady temperature far away, in an unbounded shape from which walks can escape.
     """
 
     domain: Domain
     material: Material
     diffusivity: Any
-    velocity: Array | None
+    velocity: Any
+    far: float | None
     decay: float
     _equation: Equation
 
@@ -98,12 +107,14 @@ class Problem(Frozen):
         source: DataLike | Power | None = None,
         diffusivity: ArrayLike | None = None,
         material: Material | None = None,
-        velocity: ArrayLike | None = None,
+        velocity: Any = None,
         decay: float = 0.0,
         regions: Mapping[str, Region] | None = None,
         contact: Contact | None = None,
+        far: float | None = None,
     ) -> None:
-        geometry = geometry_of(domain)
+        geometry, mover = parts_of(domain)
+        geometry = StillPart(geometry, mover) if mover else geometry
         dim, name = geometry.dim, "material" if diffusivity is None else "diffusivity"
         if material is None:
             material = Material(
@@ -112,7 +123,7 @@ class Problem(Frozen):
         elif diffusivity is not None:
             raise ValueError("give diffusivity or material, not both")
         _warn_of_units(geometry, check_material(material, "material"))
-        drift = None if velocity is None else vector(velocity, "velocity", dim)
+        constant, varying = velocity_of(velocity, "velocity", dim)
         wall = wall_with({} if regions is None else regions, geometry)
         q, volume_error = _spread(heating(source, "source", dim), wall, None)
         equation = Equation(
@@ -121,10 +132,14 @@ class Problem(Frozen):
             Boundary(boundary, wall),
             initial=None if initial is None else Data(initial, "initial", dim, takes_time=False),
             source=q,
-            velocity=drift if drift is not None and drift.any() else None,
+            velocity=constant,
             decay=number(decay, "decay", sign="non-negative"),
             volume_error=volume_error,
+            varying_velocity=varying,
+            mover=mover,
+            far=None if far is None else number(far, "far"),
         )
+        _check_open_or_moving(equation)
         if regions:
             equation = _with_regions(equation, regions, {} if contact is None else contact)
         elif contact:
@@ -134,7 +149,8 @@ class Problem(Frozen):
             domain=domain,
             material=material,
             diffusivity=material.diffusivity,
-            velocity=equation.velocity,
+            velocity=velocity if varying else constant,
+            far=equation.far,
             decay=equation.decay,
             _equation=equation,
         )
@@ -170,12 +186,17 @@ class Problem(Frozen):
         """
         if not hasattr(walks, "hit_wall"):
             raise TypeError(f"walks must be the Walks that walk() returns, got {brief(walks)}")
-        if extras := [
-            extra for extra in self._equation.extras if extra not in ("decay", "a velocity")
-        ]:
+        if extras := [extra for extra in self._equation.extras if extra not in _SERVED_BY_STOPS] + [
+            "a velocity that varies"
+        ] * bool(self._equation.varying_velocity):
             raise ValueError(
                 f"payoff cannot serve a problem with {' and '.join(extras)}: its value depends "
                 "on more than where and when a walk stopped; use solve"
+            )
+        if not walks.is_plain:
+            raise ValueError(
+                "payoff needs walks with walls that stand still and absorb, and one constant "
+                "drift or none; use solve"
             )
         dim = walks.position.shape[-1]
         if dim != self.domain.dim or not _same_diffusivity(
@@ -193,8 +214,11 @@ class Problem(Frozen):
                 f"{show(given)}; give walk(..., drift={(wanted + 0).tolist()})"
             )
         x, hit = walks.position.reshape(-1, dim), walks.hit_wall.ravel()
-        wall, inner = np.flatnonzero(hit), np.flatnonzero(~hit)
-        values, geometry = np.empty(len(x)), self._equation.geometry
+        has_escaped = np.isinf(walks.elapsed.ravel())
+        if has_escaped.any() and self.far is None and not self.decay:
+            raise ValueError(NEEDS_FAR)
+        wall, inner = np.flatnonzero(hit), np.flatnonzero(~hit & ~has_escaped)
+        values, geometry = np.full(len(x), self.far or 0.0), self._equation.geometry
         # The faces are looked up anew, since this domain may name its wall differently.
         point, _, face = geometry.nearest(pick(x, wall))
         astray = norm(point - x[wall]) > walks.slack + _ASTRAY * geometry.diagonal
@@ -210,6 +234,21 @@ class Problem(Frozen):
         if self.decay:
             values *= np.exp(-self.decay * walks.elapsed.ravel())
         return values.reshape(walks.time.shape)
+
+
+def _check_open_or_moving(equation: Equation) -> None:
+    if equation.far is not None and equation.geometry.span.is_bounded:
+        raise ValueError(
+            f"far is for an unbounded shape, but this one is bounded; got {equation.far}"
+        )
+    if (loose := equation.moving_faces & ~equation.boundary.fixed).any():
+        raise ValueError(
+            f"the faces {listing(np.array(equation.geometry.faces)[loose].tolist())} move, so "
+            "boundary must give them a fixed temperature. If faces that stand still share their "
+            "names, tell them apart by named"
+        )
+    if equation.mover and equation.source and equation.source.is_spread:
+        raise ValueError("source cannot be a Power in a moving shape, whose volume changes")
 
 
 def _warn_of_units(geometry: Geometry, material: Material) -> None:
@@ -234,6 +273,11 @@ def _spread(source: Data | None, wall: Wall, zone: int | None) -> tuple[Data | N
     if not (source and source.is_total):
         return source, 0.0
     size = wall.volume(zone).check(f"the volume that {source.name} is spread over")
+    if size.value == np.inf:
+        raise ValueError(
+            f"{source.name} is a total, but its shape is unbounded or moves; give a power per "
+            "volume, or a bounded Region"
+        )
     return source.spread_over(size.value), size.error
 
 
@@ -254,7 +298,7 @@ def _with_regions(plain: Equation, regions: Mapping[str, Region], contact: Conta
             initials[-1] = Data(region.initial, f"{where} initial", dim, takes_time=False)
     names = tuple(regions)
     zones = Zones(names, partition, tuple(media), resistances(contact, names, plain.wall))
-    if plain.velocity is not None and not zones.is_one_material:
+    if plain.has_velocity and not zones.is_one_material:
         raise ValueError(
             "velocity cannot be given with regions of other materials or with a contact, as it "
             "would move their interfaces; a region may have a source and an initial value"

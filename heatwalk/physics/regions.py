@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from heatwalk.data.data import Data, DataLike
+from heatwalk.geometry.composite.wrapper import framed
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.shapes.domain import Domain, geometry_of
 from heatwalk.geometry.wall.resolved import wall_of
@@ -65,6 +66,7 @@ def wall_with(regions: object, geometry: Geometry) -> Wall:
                 f"regions[{name!r}] has dimension {region.shape.dim}, the domain {geometry.dim}"
             )
     shapes = [geometry_of(region.shape) for region in regions.values()]
+    geometry = framed(geometry, [shape.span.core for shape in shapes]) if shapes else geometry
     wall = wall_of(geometry, shapes)
     for name, shape, piece in zip(regions, shapes, wall.partition.pieces[1:], strict=True):
         if piece is None and 1 not in wall_of(geometry, [shape]).zones:

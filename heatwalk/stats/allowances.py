@@ -56,7 +56,7 @@ class Allowances:
         weighing: Weighing | None,
     ) -> None:
         self.equation, self.times, self.weighing = equation, times, weighing
-        self._unseen = Unseen(equation, search, times, starts.depth * (weighing is None))
+        self._unseen = Unseen(equation, search, times, np.where(weighing is None, starts.depth, 0))
         self._quiet = is_uniform(equation, times)
         if weighing is None:
             self._quiet = self._quiet | (times == 0) | on_fixed_wall(equation, starts)

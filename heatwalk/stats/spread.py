@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from heatwalk.data.data import Data
-from heatwalk.geometry.contract import Closest, Geometry
+from heatwalk.engine.reach import fixed_wall
+from heatwalk.geometry.contract import Closest
 from heatwalk.geometry.sampling import box_points, wall_points, witness
 from heatwalk.physics.equation import Equation
 from heatwalk.stats.controls import Control
@@ -34,24 +35,28 @@ def is_uniform(equation: Equation, times: Array) -> Array:
     if equation.source or equation.boundary.data("flux"):
         levels.add(None)
     with_initial = levels | {equation.initial.constant if equation.initial else None}
-    steady, early = (len(each) == 1 and None not in each for each in (levels, with_initial))
+    with_far = levels | {equation.far} if equation.far is not None else levels
+    steady, early = (len(each) == 1 and None not in each for each in (with_far, with_initial))
     return np.where(np.isinf(times), steady, early)
 
 
-def _probes(geometry: Geometry, n: int) -> tuple[Array, Closest]:
-    """Return some points inside the domain, and n on its wall."""
-    spread = box_points(geometry, n)
-    inside = np.r_[spread[geometry.bound(spread) < 0], witness(geometry)]
-    return np.asfortranarray(inside), wall_points(geometry, n)
+def _probes(equation: Equation, n: int) -> tuple[Array, Closest]:
+    """Return some points inside the domain, and about n on its wall; both at t = 0."""
+    geometry = equation.geometry
+    spread = np.asfortranarray(np.r_[box_points(geometry, n), witness(geometry)])
+    inside = pick(spread, np.flatnonzero(equation.depth_at(np.zeros(n + 1), spread) > 0))
+    if equation.mover:
+        return inside, fixed_wall(equation, np.zeros(len(inside)), inside, np.zeros(len(inside)))
+    return inside, wall_points(geometry, n)
 
 
 def misfit(equation: Equation, times: Array, control: Control) -> Array:
     """Return for each time how far apart the corrected values of two walks can be."""
     finite = np.isfinite(times)
-    if equation.source or equation.decay:  # The data alone does not tell.
+    if equation.source or equation.decay or equation.mover:  # The data alone does not tell.
         return np.where(finite, np.inf, 0)
-    n = _MISFIT_SAMPLES
-    inside, wall = _probes(equation.geometry, n)
+    inside, wall = _probes(equation, _MISFIT_SAMPLES)
+    n = len(wall.face)
     span = np.where(finite, times, _STEADY_SPAN * control.scale**2 / equation.diffusivity)[:, None]
     elapsed = np.c_[span * np.linspace(0, _LATEST, n), span * np.ones(len(inside))]
     values = np.empty(elapsed.shape)
@@ -69,8 +74,10 @@ def misfit(equation: Equation, times: Array, control: Control) -> Array:
 
 def levels(equation: Equation, times: Array) -> tuple[float, float]:
     """Return the lowest and the highest temperature among samples of the data; NaN with none."""
-    inside, wall = _probes(equation.geometry, _RANGE_SAMPLES)
+    inside, wall = _probes(equation, _RANGE_SAMPLES)
     found = [np.zeros(1 if equation.decay else 0)]
+    if equation.far is not None and np.isinf(times[-1]):
+        found.append(np.array([equation.far]))
     if np.isfinite(times[0]):
         found.append(equation.initial_at(inside))
     for condition, index in equation.boundary.with_points(wall.face):
@@ -82,7 +89,7 @@ def levels(equation: Equation, times: Array) -> tuple[float, float]:
 
 def value_range(equation: Equation, times: Array) -> float:
     """Return roughly how far apart the values of two walks can be, from samples of the data."""
-    inside, wall = _probes(equation.geometry, _RANGE_SAMPLES)
+    inside, wall = _probes(equation, _RANGE_SAMPLES)
     sampled = _instants(times)[:, None]
     depth = min(math.sqrt(equation.diffusivity * times[-1]), equation.geometry.diagonal)
 

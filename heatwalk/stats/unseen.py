@@ -40,7 +40,7 @@ class Unseen:
     def __init__(self, equation: Equation, search: Search, times: Array, depth: Array) -> None:
         self.equation, self.search, self.times = equation, search, times
         reach = _OUT_OF_REACH * np.sqrt(equation.dim * equation.diffusivity * times)
-        self.meets_wall = (depth <= reach) | (equation.velocity is not None)
+        self.meets_wall = (depth <= reach) | equation.has_velocity | bool(equation.mover)
         self.spans = _spans(times)
 
     def gain(
@@ -93,7 +93,9 @@ class Unseen:
         by_hit /= equation.least_conductivity
         for condition, faces in equation.boundary.with_faces():
             if condition.temperature:
-                yield _Term(condition.temperature, faces, 1.0, mean, is_broad=True)
+                # A face that moves may come anywhere.
+                where = None if (faces & equation.moving_faces).any() else faces
+                yield _Term(condition.temperature, where, 1.0, mean, is_broad=True)
             if condition.flux:
                 yield _Term(condition.flux, faces, by_hit, 0.0, self._is_large(faces))
             if condition.h and condition.ambient and (h := self.search.extent(condition.h, faces)):
@@ -110,7 +112,7 @@ class Unseen:
         for zone, data in equation.sources:
             is_local = zone is not None
             if (is_local or data.constant is None) and (q := self.search.extent(data, None)):
-                radius = max(self.search.inradius, step)
+                radius = min(max(self.search.inradius, step), equation.geometry.diagonal)
                 if equation.zones and is_local:
                     radius = min(radius, equation.zones.piece(zone or 0).diagonal / 2)
                 medium = equation.zones.media[zone or 0] if equation.zones else equation.medium

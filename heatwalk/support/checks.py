@@ -128,13 +128,16 @@ def finite(array: Array, name: str) -> Array:
     return array
 
 
-def vector(value: object, name: str, dim: int | None = None) -> Array:
+def vector(
+    value: object, name: str, dim: int | None = None, *, may_be_infinite: bool = False
+) -> Array:
     """Return a fresh, finite vector, of length `dim` if that is given."""
     array = np.array(floats(value, name), ndmin=1)
     if array.ndim != 1 or array.size == 0 or dim not in (None, array.size):
         wanted = "a list of coordinates" if dim is None else f"a vector of dimension {dim}"
         raise ValueError(f"{name} must be {wanted}, got {brief(value)}")
-    return finite(array, name)
+    finite(np.sign(array) if may_be_infinite else array, name)
+    return array
 
 
 def points(value: object, name: str, dim: int) -> Array:
@@ -153,13 +156,15 @@ def points(value: object, name: str, dim: int) -> Array:
     return array
 
 
-def corners(bounds: Any, dim: int | None, name: str = "bounds") -> tuple[Array, Array]:
+def corners(
+    bounds: Any, dim: int | None, name: str = "bounds", *, may_be_infinite: bool = False
+) -> tuple[Array, Array]:
     """Check a pair of corners."""
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError(f"{name} must be a pair of corners (lo, hi), got {brief(bounds)}")
-    lo = vector(bounds[0], f"{name} lo", dim)
+    lo = vector(bounds[0], f"{name} lo", dim, may_be_infinite=may_be_infinite)
     dimension(len(lo), f"the dimension of {name}")
-    hi = vector(bounds[1], f"{name} hi", len(lo))
+    hi = vector(bounds[1], f"{name} hi", len(lo), may_be_infinite=may_be_infinite)
     if not (lo < hi).all():
         raise ValueError(
             f"{name} is empty: lo must be below hi on every axis, got {show(lo)} and {show(hi)}"

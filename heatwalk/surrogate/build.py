@@ -34,7 +34,8 @@ class TooThin(Exception):
 
 def levels(equation: Equation) -> int:
     """Return how many levels of surrogates an equation has; none if it is not of that kind."""
-    return len(_CELLS.get(equation.dim, ())) if equation.velocity is None else 0
+    is_plain = equation.geometry.span.is_bounded and not (equation.has_velocity or equation.mover)
+    return len(_CELLS.get(equation.dim, ())) if is_plain else 0
 
 
 def cells_at(equation: Equation, level: int) -> int:

@@ -17,6 +17,7 @@ from heatwalk.geometry.index import Listed, boxes_within
 from heatwalk.geometry.project import is_wall, project
 from heatwalk.geometry.rays import Crossing, Distance
 from heatwalk.geometry.sampling import EmptyShape, find_inside, witness
+from heatwalk.geometry.span import Span
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array, by_label, dot, norm, pick, scattered, unit
 
@@ -33,15 +34,14 @@ _OUT, _ASIDE, _NEAR, _TRIES = 3, 5, 20, 12
 _SEAM_COST, _RAY_COST, _PARTS_PER_RAY = 4, 4, 3
 
 
-def _put(whole: Closest, index: Array, some: Closest) -> None:
-    for column, values in zip(whole, some, strict=True):
-        column[index] = values
-
-
 def combine(left: Geometry, operator: str, right: Geometry) -> Geometry:
     """Return `left | right`, `left & right` or `left - right`."""
     if left.dim != right.dim:
         raise ValueError(f"cannot combine shapes of dimension {left.dim} and {right.dim}")
+    if not right.faces and operator == "-":
+        raise EmptyShape("the shape is empty: all of space is cut away")
+    if operator != "-" and not (left.faces and right.faces):  # One is all of space.
+        return left if bool(left.faces) == (operator == "&") else right
     outer = -1.0 if operator == "|" else 1.0
     right_sign = 1.0 if operator == "&" else -1.0
     parts: list[Geometry] = []
@@ -51,17 +51,19 @@ def combine(left: Geometry, operator: str, right: Geometry) -> Geometry:
         if isinstance(shape, Combination) and shape._outer == sign:
             parts += shape._parts
             signs += shape._signs
-        else:
+        elif shape.faces:
             parts.append(shape)
             signs.append(sign)
-    lo, hi = left.box
+    (lo, hi), other = left.span.bounds, right.span.bounds
     if operator == "|":
-        lo, hi = np.minimum(lo, right.box[0]), np.maximum(hi, right.box[1])
+        lo, hi = np.minimum(lo, other[0]), np.maximum(hi, other[1])
     elif operator == "&":
-        lo, hi = np.maximum(lo, right.box[0]), np.minimum(hi, right.box[1])
+        lo, hi = np.maximum(lo, other[0]), np.minimum(hi, other[1])
         if not (lo < hi).all():
             raise EmptyShape("the shape is empty: the two sides of & do not overlap")
-    whole = Combination(parts, signs, outer, (lo, hi))
+    span = Span((lo, hi), left.span.core)
+    span = span if span.is_bounded else span.holding([right.span.core])
+    whole = Combination(parts, signs, outer, span)
     inner = witness(left)
     if operator != "|" and not right_sign * right.bound(inner)[0] < -whole.probe_length:
         inner = find_inside(whole, whole._envelope)
@@ -80,10 +82,10 @@ class Combination(Geometry):
         parts: Sequence[Geometry],
         signs: Sequence[float],
         outer: float,
-        bounds: tuple[Array, Array],
+        span: Span,
     ) -> None:
         faces = dict.fromkeys(face for part in parts for face in part.faces)
-        super().__init__(bounds, tuple(faces))
+        super().__init__(span, tuple(faces))
         self.made_of(parts)
         self._parts, self._signs, self._outer = tuple(parts), tuple(signs), outer
 
@@ -116,9 +118,9 @@ class Combination(Geometry):
         result = self._deciding(x)[1]
         astray = self._is_off(result.point) | (self._nearby.distance(result.point) > self.touching)
         if len(index := np.flatnonzero(astray)):
-            _put(result, index, self._nearest_by_facets(self._nearby, pick(x, index)))
+            result.put(index, self._nearest_by_facets(self._nearby, pick(x, index)))
             if len(index := index[self._is_off(pick(result.point, index))]):
-                _put(result, index, self._nearest_by_parts(pick(result.point, index)))
+                result.put(index, self._nearest_by_parts(pick(result.point, index)))
         return result
 
     def _nearest_by_facets(self, nearby: Nearby, x: Array) -> Closest:
@@ -202,7 +204,8 @@ class Combination(Geometry):
     @cached_property
     def _envelope(self) -> Envelope:
         bounds, blocks = zip(*((part.bound, part.block) for part in self._parts), strict=True)
-        return Envelope(bounds, self._signs, self.box, blocks)
+        is_endless = [not part.span.is_bounded for part in self._parts]
+        return Envelope(bounds, self._signs, self.box, blocks, is_endless)
 
     @cached_property
     def sheets(self) -> list[Sheet] | None:
@@ -253,7 +256,8 @@ class Combination(Geometry):
         if not patches.any():
             return self.bound
         masks = zip(self._parts, self._split(patches), strict=True)
-        own = Envelope([part.without_patches(mask) for part, mask in masks], self._signs, self.box)
+        distances = [part.without_patches(mask) for part, mask in masks]
+        own = Envelope(distances, self._signs, self.box, None, self._has_endless_part)
         return own if self._outer > 0 else negated(own)
 
     def _least(
@@ -261,7 +265,13 @@ class Combination(Geometry):
     ) -> Distance:
         if not distances:
             return nowhere
-        return negated(Envelope(distances, [-1] * len(distances), self.box, blocks))
+        return negated(
+            Envelope(distances, [-1] * len(distances), self.box, blocks, self._has_endless_part)
+        )
+
+    @property
+    def _has_endless_part(self) -> bool:
+        return not all(part.span.is_bounded for part in self._parts)
 
     def distance_to_patches(self, patches: Array) -> Distance:
         masks = zip(self._parts, self._split(patches), strict=True)
@@ -286,7 +296,7 @@ class Combination(Geometry):
     def boxes_around(self, faces: Array) -> Array:
         masks = zip(self._parts, self._masks(faces), strict=True)
         boxes = np.concatenate([part.boxes_around(mask) for part, mask in masks])
-        return boxes_within(boxes, self.box)
+        return boxes_within(boxes, self.span.bounds)
 
     def may_hold_rim(self, points: Array, is_round: Array) -> Array:
         held = np.zeros(len(points), bool)
@@ -304,7 +314,7 @@ class Combination(Geometry):
         return frozenset().union(*(part.given_names for part in self._parts))
 
     def own_clearance(self) -> float:
-        return max(part.clearance for part in self._parts)
+        return max(part.clearance_as_part for part in self._parts)
 
     @property
     def ray_cost(self) -> float:
@@ -341,7 +351,7 @@ class Combination(Geometry):
             Part(part.cross, sign > 0, first, part.block)
             for part, sign, first in zip(self._parts, self._signs, self._first_patches, strict=True)
         ]
-        boxes = np.array([part.box for part in self._parts]).swapaxes(0, 1)
+        boxes = np.array([part.span.bounds for part in self._parts]).swapaxes(0, 1)
         boxes[:, np.greater(self._signs, 0)] = [[[-np.inf]], [[np.inf]]]
         return Overlap(parts, boxes, max(_HOP * self.probe_length, 2 * self.clearance))
 

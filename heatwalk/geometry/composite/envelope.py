@@ -18,7 +18,8 @@ class Envelope:
     """The largest of `sign * distance`, for points in and around a box.
 
     With many, each cell of a grid lists those that can be the largest in it. `blocks` holds the
-    distances that are those of a block, which are asked all at once.
+    distances that are those of a block, which are asked all at once. Parts that reach beyond the
+    box, as `is_endless` tells, are always asked.
     """
 
     def __init__(
@@ -27,11 +28,13 @@ class Envelope:
         signs: Sequence[float],
         box: tuple[Array, Array],
         blocks: Sequence[Block | None] | None = None,
+        is_endless: Sequence[bool] | bool = False,
     ) -> None:
         self.distances, self._signs, self._lists = distances, np.array(signs), None
         if len(distances) > MOST_ASKED and len(box[0]) <= _MOST_DIMENSIONS:
             self._blocks = Blocks(blocks or [None] * len(distances))
-            self._lists = CellLists(partial(self._gaps, distances), len(distances), box)
+            gaps, always = partial(self._gaps, distances), np.broadcast_to(is_endless, len(signs))
+            self._lists = CellLists(gaps, len(distances), box, always=always)
 
     def _gaps(self, distances: Sequence[Distance], part: Array, x: Array) -> Array:
         return np.asarray(self._blocks.distance(part, x, distances) * -self._signs.take(part))

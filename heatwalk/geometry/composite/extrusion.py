@@ -12,6 +12,7 @@ from heatwalk.geometry.contract import Closest, Geometry, Sizes
 from heatwalk.geometry.convex import corner_distance
 from heatwalk.geometry.facets.sheets import Sheet, plane_sheet, strips
 from heatwalk.geometry.rays import Crossing, Distance, through_box
+from heatwalk.geometry.span import Span
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array, norm, pick, scattered
 
@@ -21,8 +22,8 @@ class Extrusion(Wrapper):
 
     def __init__(self, base: Geometry, height: float) -> None:
         faces = tuple(dict.fromkeys([*base.faces, "zmin", "zmax"]))
-        lo, hi = base.box
-        super().__init__(base, (np.append(lo, 0), np.append(hi, height)), faces)
+        boxes = ((np.append(lo, 0), np.append(hi, height)) for lo, hi in base.span)
+        super().__init__(base, Span(*boxes), faces)
         self._height = height
         self._ends = np.array([faces.index("zmin"), faces.index("zmax")])
 
@@ -32,6 +33,9 @@ class Extrusion(Wrapper):
 
     def lift(self, distance: Distance) -> Distance:
         return lambda x: corner_distance(distance(x[:, :2]), self._slab(x))
+
+    def approach(self, velocity: Array) -> Array:
+        return Geometry.approach(self, velocity)
 
     def stretched(self, shape: Array) -> Distance:
         sides, along = self.base.stretched(shape[:2, :2]), math.sqrt(shape[2, 2])

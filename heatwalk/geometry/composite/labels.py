@@ -14,6 +14,7 @@ from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.facets.sheets import Sheet
 from heatwalk.geometry.index import Boxes, boxes_within
 from heatwalk.geometry.rays import Distance
+from heatwalk.geometry.span import Span
 from heatwalk.support.arrays import Array, pick, runs
 
 
@@ -21,7 +22,7 @@ class Named(Wrapper):
     """A shape with one name for all its faces."""
 
     def __init__(self, base: Geometry, name: str) -> None:
-        super().__init__(unlabelled(base), faces=[name])
+        super().__init__(unlabelled(base), base.span, [name])
 
     def nearest(self, x: Array) -> Closest:
         return self.base.nearest(x)._replace(face=np.zeros(len(x), np.intp))
@@ -68,7 +69,11 @@ class Tagged(Wrapper):
 
     def __init__(self, base: Geometry, tags: Sequence[Tag]) -> None:
         names = dict.fromkeys([*base.faces, *(tag.name for tag in tags)])
-        super().__init__(base, faces=tuple(names))
+        span = base.span
+        if not span.is_bounded:
+            boxes = _on_wall(base, np.array([tag.marker.box for tag in tags]))
+            span = span.holding(Span.of_box(*box).core for box in boxes)
+        super().__init__(base, span, tuple(names))
         self.tags = tuple(tags)
 
     @cached_property
@@ -125,7 +130,7 @@ class Tagged(Wrapper):
         return self.base.sheets + [sheet._replace(is_wall=False) for sheet in cuts]
 
     def boxes_around(self, faces: Array) -> Array:
-        own = boxes_within(self._boxes[faces[self._face_of_tag]], self.box)
+        own = _on_wall(self.base, self._boxes[faces[self._face_of_tag]])
         return np.vstack([self.base.boxes_around(faces[: len(self.base.faces)]), own])
 
     def may_hold_rim(self, points: Array, is_round: Array) -> Array:
@@ -145,6 +150,14 @@ class Tagged(Wrapper):
     @cached_property
     def given_names(self) -> frozenset[str]:
         return self.base.given_names | {tag.name for tag in self.tags}
+
+
+def _on_wall(base: Geometry, boxes: Array) -> Array:
+    """Cut (k, 2, d) boxes down to a shape; if that is unbounded, to its wall."""
+    if base.span.is_bounded:
+        return boxes_within(boxes, base.box)
+    walls = base.boxes_around(np.ones(len(base.faces), bool))
+    return np.concatenate([boxes[:0], *(boxes_within(boxes, wall) for wall in walls)])
 
 
 def tagged(base: Geometry, tag: Tag) -> Geometry:

@@ -13,6 +13,7 @@ from heatwalk.geometry.facets.sheets import Sheet, plane_sheet
 from heatwalk.support.arrays import Array, norm
 
 _NARROWINGS, _SLABS = 6, 64  # how the box around what a formula picks is found
+_AFAR, _NARROWINGS_FROM_AFAR = 1e24, 28  # and in an unbounded shape
 # These govern how small a patch is found. Facets by the surface of a shape are halved down to a
 # share of its detail. A function is asked on about so many all over, and more finely by a rim.
 _OF_DETAIL, _ALL_OVER, _BY_A_RIM = 1 / 16, 4096, 1 / 8
@@ -47,17 +48,22 @@ class ByFormula(Marker):
 
     def __init__(self, formula: Formula, geometry: Geometry) -> None:
         self.formula = formula
-        self.box = geometry.box[0] - geometry.tolerance, geometry.box[1] + geometry.tolerance
-        for axis in _NARROWINGS * (
-            list(range(geometry.dim)) if formula.radial else sorted(formula.axes)
-        ):
-            self._narrow(axis, geometry.tolerance)
+        (lo, hi), slack = geometry.span.bounds, geometry.tolerance
+        self.box, narrowings = (lo - slack, hi + slack), _NARROWINGS
+        if not geometry.span.is_bounded:
+            slack, narrowings = geometry.roundoff, _NARROWINGS_FROM_AFAR
+        axes = list(range(geometry.dim)) if formula.radial else sorted(formula.axes)
+        for axis in narrowings * axes:
+            self._narrow(axis, slack)
+        self._near = tuple(np.clip(self.box, *_around_box(geometry)))
         self.planes, self.is_flat = planes_of(formula.source, geometry.dim)
 
     def _narrow(self, axis: int, slack: float) -> None:
         """Cut from the box the slabs along an axis in which the formula is surely false."""
         lo, hi = (np.tile(corner, (_SLABS, 1)) for corner in self.box)
-        planes = np.linspace(lo[0, axis], hi[0, axis], _SLABS + 1)
+        ends = lo[0, axis], hi[0, axis]
+        planes = np.linspace(max(ends[0], -_AFAR), min(ends[1], _AFAR), _SLABS + 1)
+        planes[[0, -1]] = ends
         lo[:, axis], hi[:, axis] = planes[:-1], planes[1:]
         maybe = np.flatnonzero(self.formula.bounds(lo, hi).high > 0)
         if len(maybe) and planes[-1] - planes[0] > _SLABS * slack:
@@ -67,7 +73,7 @@ class ByFormula(Marker):
         return np.asarray(np.broadcast_to(self.formula(point[:, 0], point), len(point)), bool)
 
     def sheets(self) -> list[Sheet]:
-        return [plane_sheet(point, normal, self.box) for point, normal in self.planes]
+        return [plane_sheet(point, normal, self._near) for point, normal in self.planes]
 
     def may_hold_rim(self, points: Array, is_round: Array) -> Array:
         lo, hi = points.min(axis=1), points.max(axis=1)
@@ -104,7 +110,7 @@ class ByShape(Marker):
 
     def __init__(self, shape: Geometry, slack: float) -> None:
         self.shape, self.slack = shape, slack
-        self.box = shape.box[0] - 2 * slack, shape.box[1] + 2 * slack
+        self.box = shape.span.bounds[0] - 2 * slack, shape.span.bounds[1] + 2 * slack
 
     def holds(self, point: Array, normal: Array, patch: Array | None) -> Array:
         return self.shape.bound(point) <= self.slack
@@ -148,6 +154,11 @@ def moved_back(marker: Marker, placement: Placement) -> Marker:
 
 def around(geometry: Geometry) -> tuple[Array, Array]:
     """Return a box that holds all of a wall, with room to spare."""
+    lo, hi = geometry.span.bounds
+    return lo - geometry.diagonal, hi + geometry.diagonal
+
+
+def _around_box(geometry: Geometry) -> tuple[Array, Array]:
     return geometry.box[0] - geometry.diagonal, geometry.box[1] + geometry.diagonal
 
 
@@ -158,4 +169,4 @@ def _size(points: Array) -> Array:
 def within(geometry: Geometry, shape: Geometry) -> Marker:
     """Return a marker for the wall within a shape. A shape that lies flat on the wall counts."""
     # This covers a mesh's float32 corners, and widens a patch of 1e-4 by only 0.1%.
-    return ByShape(shape, geometry.touching / 2)
+    return ByShape(shape, (geometry if geometry.span.size else shape).touching / 2)

@@ -11,12 +11,14 @@ from heatwalk.geometry.composite.wrapper import Wrapper
 from heatwalk.geometry.contract import Closest, Geometry, Sizes, resolution
 from heatwalk.geometry.facets.sheets import Sheet
 from heatwalk.geometry.rays import Crossing, Distance
+from heatwalk.geometry.span import Corners, Span
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array, norm, turned
 from heatwalk.support.checks import finite, floats, vector
 from heatwalk.support.messages import brief
 
 _ORTHOGONAL = 1e-6  # A matrix that was typed with six digits will do.
+_NO_TILT = 1e-15  # A quarter turn leaves this much of an axis where it was.
 
 
 def turn(matrix: Array | None, x: Array) -> Array:
@@ -65,13 +67,23 @@ class Placement(NamedTuple):
         """Return `inward` for points of any shape (..., d)."""
         return self.inward(points.reshape(-1, len(self.offset))).reshape(points.shape)
 
-    def box_around(self, box: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Return a box along the axes that holds the image of one."""
+    def box_around(self, box: Corners) -> Corners:
+        """Return a box along the axes that holds the image of one, which may be infinite."""
         lo, hi = box
         if self.matrix is not None:
-            middle, half = self.matrix @ (lo + hi) / 2, np.abs(self.matrix) @ (hi - lo) / 2
-            lo, hi = middle - half, middle + half
+            mixes = np.abs(self.matrix) > _NO_TILT
+            ends = np.where(mixes, np.array(box)[:, None], 0) * self.matrix
+            lo, hi = ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)
         return lo * self.factor + self.offset, hi * self.factor + self.offset
+
+    def span(self, span: Span) -> Span:
+        """Return the span of the image of a shape."""
+        bounds, is_empty = self.box_around(span.bounds), np.asarray(span.core[0] > span.core[1])
+        lo, hi = np.where(is_empty, 0, span.core)
+        lo, hi = self.box_around((lo, hi))
+        if self.matrix is not None:
+            is_empty = np.logical_and.reduce((np.abs(self.matrix) <= _NO_TILT) | is_empty, axis=1)
+        return Span(bounds, (np.where(is_empty, np.inf, lo), np.where(is_empty, -np.inf, hi)))
 
 
 class Placed(Wrapper):
@@ -81,7 +93,7 @@ class Placed(Wrapper):
         if isinstance(base, Placed):
             placement = placement.after(base.placement)
             base = base.base
-        super().__init__(base, placement.box_around(base.box))
+        super().__init__(base, placement.span(base.span))
         self.placement: Placement = placement
         self.is_unscaled_file &= placement.factor == 1
 
@@ -119,7 +131,7 @@ class Placed(Wrapper):
         )
 
     def own_clearance(self) -> float:
-        return self.base.clearance * self.placement.factor
+        return self.base.clearance_as_part * self.placement.factor
 
     def stretched(self, shape: Array) -> Distance:
         own = (
@@ -128,6 +140,9 @@ class Placed(Wrapper):
             else self.placement.matrix.T @ shape @ self.placement.matrix
         )
         return self.lift(self.base.stretched(own))
+
+    def approach(self, velocity: Array) -> Array:
+        return self.base.approach(turn(self.placement.back, velocity.T).T)
 
     def rough(self, slack: float) -> Distance:
         return self.lift(self.base.rough(slack / self.placement.factor))

@@ -31,7 +31,7 @@ def find_seams(whole: Geometry, parts: Sequence[Geometry], signs: Sequence[float
     """Return for each part the mask of its patches that lie back to back with another's."""
     tolerance, center = whole.touching, sum(whole.box) / 2
     masks = [part.seams.copy() for part in parts]
-    lo, hi = np.array([part.box for part in parts]).transpose(1, 0, 2)
+    lo, hi = np.array([part.span.bounds for part in parts]).transpose(1, 0, 2)
     tables = []
     for part, sign in zip(parts, signs, strict=True):
         keys, side = part.surfaces.keys(np.asarray(center), whole.diagonal)

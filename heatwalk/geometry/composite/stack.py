@@ -15,7 +15,7 @@ class Stack:
 
     def __init__(self, shapes: Sequence[Geometry], slack: Sequence[float]) -> None:
         self._slack, self._bounds = np.array(slack), [shape.bound for shape in shapes]
-        lo, hi = np.array([shape.box for shape in shapes]).swapaxes(0, 1)
+        lo, hi = np.array([shape.span.bounds for shape in shapes]).swapaxes(0, 1)
         self._boxes = Boxes(lo - self._slack[:, None], hi + self._slack[:, None])
         self._blocks = Blocks([shape.block for shape in shapes])
 

@@ -1,6 +1,6 @@
 """The base of the geometries that are made from one other."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from heatwalk.geometry.blocks import Block
 from heatwalk.geometry.contract import Closest, Geometry, Sizes
 from heatwalk.geometry.facets.sheets import Sheet
 from heatwalk.geometry.rays import Crossing, Distance
+from heatwalk.geometry.span import Corners
 from heatwalk.geometry.surfaces import Surfaces
 from heatwalk.support.arrays import Array
 
@@ -18,7 +19,7 @@ class Wrapper(Geometry):
     """Hands every question to its `base`. A subclass changes the answers that differ."""
 
     def __init__(self, base: Geometry, box: Any = None, faces: Sequence[str] | None = None) -> None:
-        super().__init__(base.box if box is None else box, faces or base.faces)
+        super().__init__(base.span if box is None else box, faces or base.faces)
         self.base = base
         self.made_of([base])
 
@@ -58,7 +59,7 @@ class Wrapper(Geometry):
         return self.lift(self.base.without_patches(patches))
 
     def own_clearance(self) -> float:
-        return self.base.clearance
+        return self.base.clearance_as_part
 
     @property
     def ray_cost(self) -> float:
@@ -69,6 +70,9 @@ class Wrapper(Geometry):
 
     def stretched(self, shape: Array) -> Distance:
         return self.base.stretched(shape)
+
+    def approach(self, velocity: Array) -> Array:
+        return self.base.approach(velocity)
 
     def rough(self, slack: float) -> Distance:
         return self.lift(self.base.rough(slack))
@@ -119,3 +123,8 @@ class Wrapper(Geometry):
 
     def may_hold_rim(self, points: Array, is_round: Array) -> Array:
         return self.base.may_hold_rim(points, is_round)
+
+
+def framed(shape: Geometry, cores: Iterable[Corners]) -> Geometry:
+    """Return the same shape; if it is unbounded, with a frame that holds these boxes too."""
+    return shape if shape.span.is_bounded else Wrapper(shape, shape.span.holding(cores))

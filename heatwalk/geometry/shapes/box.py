@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from heatwalk.geometry.blocks import Block
 from heatwalk.geometry.contract import Closest, nowhere
 from heatwalk.geometry.convex import Convex
+from heatwalk.geometry.moving import all_of_space
+from heatwalk.geometry.open_box import OpenBox
 from heatwalk.geometry.rays import Crossing, Distance, through_box
 from heatwalk.geometry.shapes.domain import Shape
 from heatwalk.geometry.surfaces import Surfaces
@@ -24,11 +26,19 @@ class Box(Shape):
     Parameters
     ----------
     lo, hi : array_like, shape (d,)
-        Its low and high corners.
+        Its low and high corners. A bound may be infinite, and then has no face.
     """
 
     def __init__(self, lo: ArrayLike, hi: ArrayLike) -> None:
-        super().__init__(BoxGeometry(*corners((lo, hi), None, "Box")))
+        ends = corners((lo, hi), None, "Box", may_be_infinite=True)
+        super().__init__((BoxGeometry if np.isfinite(ends).all() else OpenBox)(*ends))
+
+
+class Space(Shape):
+    """All of space, in `dim` dimensions, to cut other shapes from: ``Space(3) - ball``."""
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(all_of_space(dimension(dim, "dim")))
 
 
 class Hypercube(Box):

@@ -37,7 +37,7 @@ _FAR_OFF = 3  # diagonals of a shape's box
 
 
 class Domain(ABC):
-    """A bounded region of space.
+    """A region of space.
 
     A subclass gives `dim`, `bounds` and `distance`. It may add `closest` for speed, and with it
     `faces`. Shapes combine as ``a | b``, ``a & b`` and ``a - b``.
@@ -47,7 +47,7 @@ class Domain(ABC):
     dim : int
         The dimension d.
     bounds : pair of array_like, shape (d,)
-        The low and high corners of a box that holds the region.
+        The low and high corners of a box that holds the region. Those of a subclass are finite.
     faces : tuple of str
         The names of the parts of the wall.
     """
@@ -55,6 +55,7 @@ class Domain(ABC):
     dim: int
     bounds: tuple[Array, Array]
     faces: tuple[str, ...] = ("wall",)
+    is_moving = False
 
     @abstractmethod
     def distance(self, x: ArrayLike) -> Array:
@@ -131,9 +132,24 @@ class Domain(ABC):
             raise ValueError(f"only a 2-D shape can be extruded, got dimension {base.dim}")
         return Shape(Extrusion(base, number(height, "height", sign="positive")))
 
+    def moving(self, *, shift: Any = None, scale: Any = None) -> "Domain":
+        """Return the shape scaled about the origin and then shifted, both by data in time.
+
+        Its faces are fixed, or absorb. While its scale is not positive it is empty.
+
+        Parameters
+        ----------
+        shift : list of float, str or Table
+            One for each axis, such as ``["sin(t)", 0]``.
+        scale : float, str or Table
+        """
+        from heatwalk.geometry.shapes.moving import set_moving
+
+        return set_moving(self, shift, scale)
+
     def named(self, name: str) -> "Domain":
         """Return the shape with all its faces called `name`."""
-        return Shape(Named(geometry_of(self), _check_name(name)))
+        return Shape(Named(_with_wall(self), check_name(name)))
 
     @waiting("tagging the wall")
     def tag(
@@ -157,7 +173,7 @@ class Domain(ABC):
             Names the one smooth face that is nearest to this point. A face ends where the wall
             folds by more than 30°.
         """
-        name, base = _check_name(name), geometry_of(self)
+        name, base = check_name(name), _with_wall(self)
         if (where is None) == (at is None):
             raise TypeError(
                 "tag takes either where, a condition or a shape, or at, a point by a face; "
@@ -201,9 +217,8 @@ class Domain(ABC):
         return plot_domain(self, ax, resolution=resolution, **at)
 
     def __repr__(self) -> str:
-        lo, hi = np.where(
-            np.abs(self.bounds) < resolution(np.abs(self.bounds).max()), 0, self.bounds
-        )
+        sizes = np.abs(self.bounds)
+        lo, hi = np.where(sizes < resolution(sizes[sizes < np.inf].max(initial=0)), 0, self.bounds)
         return f"<{type(self).__name__} from {show(lo)} to {show(hi)}>"
 
     __getstate__ = without_caches
@@ -222,7 +237,7 @@ class Shape(Frozen, Domain):
     _built: Geometry
 
     def __init__(self, geometry: Geometry) -> None:
-        freeze(self, dim=geometry.dim, bounds=geometry.box, _built=geometry)
+        freeze(self, dim=geometry.dim, bounds=geometry.span.bounds, _built=geometry)
         if type(self).faces is Domain.faces:
             freeze(self, faces=geometry.faces)
 
@@ -254,6 +269,11 @@ def geometry_of(domain: object, name: str = "domain") -> Geometry:
     """Return the geometry of a domain, after checking that it is one. Messages call it `name`."""
     if not isinstance(domain, Domain):
         raise TypeError(f"{name} must be a Domain, such as Box or Ball; got {brief(domain)}")
+    if domain.is_moving:
+        raise TypeError(
+            f"{name} is a moving shape, which can only be combined, named, drawn, and given to "
+            "Problem or walk. Do all else to it before it is set moving"
+        )
     for attribute in ("dim", "bounds"):
         if not hasattr(domain, attribute):
             raise TypeError(f"{name} must have dim, bounds and distance; it lacks {attribute}")
@@ -263,6 +283,12 @@ def geometry_of(domain: object, name: str = "domain") -> Geometry:
         raise ValueError(
             f"{name} has size {geometry.diagonal:g}; choose units with 1e-18 < size < 1e24"
         )
+    return geometry
+
+
+def _with_wall(domain: Domain) -> Geometry:
+    if not (geometry := geometry_of(domain)).faces:
+        raise ValueError("Space has no wall to name; cut a shape from it, and name that")
     return geometry
 
 
@@ -280,6 +306,10 @@ def _shaped(closest: Closest, shape: tuple[int, ...]) -> Closest:
 
 
 def _combined(left: Domain, operator: str, right: Domain) -> Domain:
+    if left.is_moving or getattr(right, "is_moving", False):
+        from heatwalk.geometry.shapes.moving import combine_moving
+
+        return combine_moving(left, operator, right)
     other = geometry_of(right, f"the right side of {operator}")
     return Shape(combine(geometry_of(left), operator, other))
 
@@ -296,17 +326,18 @@ def _told(size: Size, what: str, *, is_sure: bool) -> float:
 def _picks_any(base: Geometry, marker: Marker) -> bool:
     """Tell whether a marker picks a part of the wall. Mostly a few points in its box show."""
     bare = unlabelled(base)
-    lo, hi = np.clip(marker.box, *bare.box)
+    alone = tagged(Named(bare, "rest"), Tag("picked", marker))
+    lo, hi = np.clip(marker.box, *alone.box)
     point, normal, _ = bare.nearest(
         np.asfortranarray(lo + (hi - lo) * evenly_spread(_TRIES, bare.dim))
     )
     if marker.holds(point, normal, None).any():
         return True
-    alone = tagged(Named(bare, "rest"), Tag("picked", marker))
     return len(wall_of(alone).find(np.array([False, True]))) > 0
 
 
-def _check_name(name: object) -> str:
+def check_name(name: object) -> str:
+    """Return a name for a face."""
     if not isinstance(name, str):
         raise TypeError(f"name must be a string, got {brief(name)}")
     if name in ("", "*"):

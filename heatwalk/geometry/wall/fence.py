@@ -70,6 +70,7 @@ class Fence:
     ) -> None:
         self.geometry, self.faces, self.outline = geometry, faces, outline
         self.detail, self.sag = min(detail, geometry.detail), outline.sag if outline else np.inf
+        self._is_endless = geometry.is_endless(faces)
 
     def distance(self, x: Array) -> Array:
         """Return a bound on the unsigned distance from (n, d) points to the faces."""
@@ -78,6 +79,15 @@ class Fence:
             assert distance
             return distance(x)
         result = self.outline.distance(x)
+        if self._is_endless:  # The outline ends at the box, and beyond that any wall may be theirs.
+            lo, hi = self.geometry.box
+            open_lo, open_hi = np.isinf(self.geometry.span.bounds)
+            within = np.minimum(
+                np.where(open_lo, x - lo, np.inf), np.where(open_hi, hi - x, np.inf)
+            )
+            np.minimum(
+                result, np.maximum(within.min(axis=1), np.abs(self.geometry.bound(x))), out=result
+            )
         # Over the faces themselves it is the distance to the wall that counts.
         if len(over := (result < self.sag).nonzero()[0]):
             result[over] = np.maximum(result[over], np.abs(self.geometry.bound(pick(x, over))))

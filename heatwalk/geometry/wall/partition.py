@@ -14,6 +14,7 @@ from heatwalk.geometry.facets.table import OUTSIDE, Facets
 from heatwalk.geometry.index import Boxes, Listed
 from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.sampling import EmptyShape
+from heatwalk.geometry.span import Span
 from heatwalk.support.arrays import Array
 from heatwalk.support.frozen import without_caches
 
@@ -29,7 +30,7 @@ class Partition:
 
     def __init__(self, body: Geometry, shapes: Sequence[Geometry] = ()) -> None:
         self.body, self.shapes = body, list(shapes)
-        self.touching = max([body.touching, *(shape.clearance for shape in shapes)])
+        self.touching = max([body.touching, *(shape.clearance_as_part for shape in shapes)])
         self.hop = 2 * self.touching
 
     __getstate__ = without_caches
@@ -37,7 +38,8 @@ class Partition:
     @property
     def is_resolved(self) -> bool:
         """Whether it has `facets`."""
-        return all(shape.sheets for shape in (self.body, *self.shapes))
+        is_plain = self.body.span.is_bounded or not self.shapes
+        return is_plain and all(shape.sheets for shape in (self.body, *self.shapes))
 
     def facets(self, level: int = 0) -> Facets:
         """Return the walls and the interfaces. Each level halves the facets of curves."""
@@ -56,7 +58,7 @@ class Partition:
         """The shape of each zone; None if it is empty."""
         if not self.shapes:
             return [self.body]
-        lo, hi = np.array([shape.box for shape in (self.body, *self.shapes)]).swapaxes(0, 1)
+        lo, hi = np.array([shape.span.bounds for shape in (self.body, *self.shapes)]).swapaxes(0, 1)
         meets = np.zeros((len(lo), len(lo)), bool)
         meets[Boxes(lo, hi).meeting(lo + self.hop, hi - self.hop)] = True
         piece = self._resolved_piece if self.is_resolved else self._combined_piece
@@ -79,7 +81,7 @@ class Partition:
 
     @cached_property
     def _all(self) -> Combination:
-        return Combination(self.shapes, [-1.0] * len(self.shapes), -1.0, self.body.box)
+        return Combination(self.shapes, [-1.0] * len(self.shapes), -1.0, self.body.span)
 
     @cached_property
     def _stack(self) -> Stack:
@@ -117,7 +119,9 @@ class _Piece(Combination):
     def __init__(self, within: list[Geometry], outside: list[Geometry], facets: Facets) -> None:
         corners, slack = facets.corners, facets.sag()
         box = corners.min(axis=(0, 1)) - slack, corners.max(axis=(0, 1)) + slack
-        super().__init__(within + outside, [1.0] * len(within) + [-1.0] * len(outside), 1.0, box)
+        super().__init__(
+            within + outside, [1.0] * len(within) + [-1.0] * len(outside), 1.0, Span(box, box)
+        )
         self._facets = facets
 
     @cached_property

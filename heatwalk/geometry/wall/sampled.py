@@ -8,6 +8,7 @@ import numpy as np
 
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.facets.table import OUTSIDE
+from heatwalk.geometry.index import boxes_within
 from heatwalk.geometry.sampling import many_wall_points, wall_points
 from heatwalk.geometry.wall.fence import Fence, Outline, Samples, face_distance
 from heatwalk.geometry.wall.partition import Partition
@@ -68,6 +69,8 @@ class Wall(Remembering):
 
     def area(self, faces: Array, marks: Array | None = None) -> Size:
         """Return the area of some faces."""
+        if self.body.is_endless(faces):
+            return Size(np.inf, 0)
         if not faces.any():
             return Size(0, 0)
         if (sizes := self.body.sizes) and (faces.all() or self.body.patch_faces is not None):
@@ -80,6 +83,8 @@ class Wall(Remembering):
 
     def volume(self, zone: int | None = None) -> Size:
         """Return the volume of a zone."""
+        if not self.piece(zone).span.is_bounded:
+            return Size(np.inf, 0)
         if sizes := self.piece(zone).sizes:
             return Size(sizes.volume, 0)
         return self.remember(("volume", zone), partial(self._volume, zone))
@@ -91,7 +96,7 @@ class Wall(Remembering):
         self, faces: Array, count: int, marks: Array | None = None, seed: int = 0
     ) -> Quadrature:
         """Return of the order of `count` points on some faces; none if these are not found."""
-        boxes = self.body.boxes_around(faces)
+        boxes = boxes_within(self.body.boxes_around(faces), self.body.box)
         if marks is not None and len(marks):
             lo, hi = marks.min(axis=0), marks.max(axis=0)
             boxes = np.r_[boxes, [[lo - (hi - lo).max() / 2, hi + (hi - lo).max() / 2]]]
