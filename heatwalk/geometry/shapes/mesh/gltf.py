@@ -30,13 +30,16 @@ _POINTS_AND_LINES, _TRIANGLES, _STRIP, _FAN = range(4), 4, 5, 6
 _STEPS = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}  # of a transform
 
 
-def read_gltf(path: Path) -> Contents:
-    """Return a part for each node with a mesh, and for each instance. glTF is always in metres."""
+def read_gltf(path: Path, *, label_by_mesh: bool = False) -> Contents:
+    """Return a part for each node with a mesh, and for each instance. glTF is always in metres.
+
+    A part's label is the name of its node, or else of its mesh; `label_by_mesh` swaps the two.
+    """
     document = Document(path)
     for name in document.root.get("extensionsRequired", []):
         if name not in _APPLIED and _LOOKS.isdisjoint(name.split("_")[1:2]):
             raise _unread(name)
-    return Contents(placed(_uses(document)), 1.0)
+    return Contents(placed(_uses(document, label_by_mesh)), 1.0)
 
 
 def _unread(extension: str) -> ValueError:
@@ -70,7 +73,7 @@ def _nodes(document: Document, roots: list[int], *, hidden_too: bool = False) ->
     return unfold(links(roots), lambda i: links(document.entry("nodes", i).get("children", [])))
 
 
-def _uses(document: Document) -> Iterator[tuple[Part, Array]]:
+def _uses(document: Document, label_by_mesh: bool) -> Iterator[tuple[Part, Array]]:
     if document.root.get("scenes"):
         roots = document.entry("scenes", document.root.get("scene", 0)).get("nodes", [])
     else:
@@ -80,7 +83,9 @@ def _uses(document: Document) -> Iterator[tuple[Part, Array]]:
         if "mesh" not in node:
             continue
         if pieces := list(_primitives(document, node, name or f"node {index}")):
-            part = merged(pieces)
+            own, shared = node.get("name"), document.entry("meshes", node["mesh"]).get("name")
+            label = (shared or own) if label_by_mesh else (own or shared)
+            part = merged(pieces)._replace(label=str(label or ""))
             # Joints alone place a skinned mesh.
             world = np.eye(4) if "skin" in node else matrix
             for instance in _instances(document, node):

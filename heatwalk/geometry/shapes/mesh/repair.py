@@ -4,19 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatwalk.geometry.shapes.mesh.edges import Edges, members_of, same_rows, sheets_of
 from heatwalk.geometry.shapes.mesh.rounding import ROUNDINGS
 from heatwalk.geometry.shapes.mesh.skin import area_vectors, is_sliver
-from heatwalk.support.arrays import (
-    Array,
-    dot,
-    groups,
-    norm,
-    run_lengths,
-    run_starts,
-    runs,
-    scattered,
-    unit,
-)
+from heatwalk.support.arrays import Array, dot, groups, norm, scattered, unit
 from heatwalk.support.messages import show
 
 # Shares of the mesh's size within which the ends of open edges are welded, tried in turn.
@@ -24,40 +15,9 @@ _WELDS = (0, 1e-10, 1e-7, 1e-6, 1e-5)
 _WIDEST_WELD = 1e-3  # if the file's own rounding asks for it
 _HAIR = 1e-3  # of the size: a triangle that is no wider may have been turned over by rounding
 _MOST_SPLITS = 12  # Each halves the edges that it splits, so this allows 4,000 junctions on one.
-_FLAT_FOLD = 1e-10  # Neighbours whose normals have a cosine this near to −1 lie on each other.
+FLAT_FOLD = 1e-10  # Neighbours whose normals have a cosine this near to −1 lie on each other.
 _SPOT = np.array([0.29, 0.34, 0.37])  # A place in a triangle that lies on no line of symmetry.
 _BESIDE = 1e-5  # of the triangle's size
-
-
-class _Edges(NamedTuple):
-    """The three edges of every triangle, sorted so that those that coincide are adjacent."""
-
-    ends: Array  # (3m, 2), as the triangle runs through them
-    triangle: Array  # (3m,)
-    first: Array  # where each run of coinciding edges begins
-    length: Array  # and its length
-
-    @classmethod
-    def of(cls, triangles: Array) -> "_Edges":
-        ends = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-        low, high = np.minimum(*ends.T), np.maximum(*ends.T)
-        key = low * (high.max(initial=0) + 1) + high
-        order = np.argsort(key)
-        first = run_starts(key[order])
-        return cls(ends[order], order // 3, first, run_lengths(first, len(key)))
-
-    def open(self) -> Array:
-        """Return the ends of the edges that an odd number of triangles meet in."""
-        return np.asarray(self.ends[self.first[self.length % 2 == 1]])
-
-
-def _same_rows(rows: Array) -> tuple[Array, Array]:
-    """Return the first of each set of equal rows, and every row's set."""
-    order = np.lexsort(rows.T)
-    new = np.r_[True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1)]
-    group = np.empty(len(rows), np.intp)
-    group[order] = np.cumsum(new) - 1
-    return order[new], group
 
 
 def _candidates(vertices: Array, triangles: Array) -> list[Array]:
@@ -65,7 +25,7 @@ def _candidates(vertices: Array, triangles: Array) -> list[Array]:
     triangles = triangles[(triangles != triangles[:, [1, 2, 0]]).all(axis=1)]
     if len(triangles) == 0:
         raise ValueError("it is empty: no triangle has an area")
-    first, group = _same_rows(np.sort(triangles, axis=1))
+    first, group = same_rows(np.sort(triangles, axis=1))
     # A doubled triangle is a slip, or the face that two bodies share. A sliver may be litter, or
     # may close a crack.
     single = np.bincount(group) % 2 == 1
@@ -76,13 +36,15 @@ def _candidates(vertices: Array, triangles: Array) -> list[Array]:
     return readings + [each[~bad] for each, bad in zip(readings, slivers, strict=True) if bad.any()]
 
 
-def _close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Array]:
-    """Weld and clean the mesh until it has no open edge, or refuse it."""
+def stitch(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, Array]:
+    """Weld and clean the mesh until it has no open edge, or until that helps no further."""
     from scipy.spatial import KDTree
 
-    first, group = _same_rows(vertices)
+    first, group = same_rows(vertices)
     vertices, triangles = vertices[first], group[triangles]
     size = float(norm(np.ptp(vertices[np.unique(triangles)], axis=0)))
+    if size == 0:
+        raise ValueError("it is empty: no triangle has an area")
     loose = np.zeros((0, 2), np.intp)
     for weld in sorted([*_WELDS, min(ROUNDINGS * rounding / size, _WIDEST_WELD)]):
         if weld:
@@ -94,7 +56,7 @@ def _close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, A
             label = groups(len(vertices), *ends[pairs].T)
             triangles = np.unique(label, return_index=True)[1][label][triangles]
         for i, candidate in enumerate(_candidates(vertices, triangles)):
-            unmatched = _Edges.of(candidate).open()
+            unmatched = Edges.of(candidate).open()
             if len(candidate) and len(unmatched) == 0:
                 return vertices, candidate
             if i == 0:
@@ -103,10 +65,14 @@ def _close(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, A
     triangles = _candidates(vertices, triangles)[0]
     for _ in range(_MOST_SPLITS):
         count, triangles = len(triangles), _split_at_junctions(vertices, triangles, slack)
-        if len(triangles) == count:
+        if len(triangles) == count or len(Edges.of(triangles).open()) == 0:
             break
-        if len(loose := _Edges.of(triangles).open()) == 0:
-            return vertices, triangles
+    return vertices, triangles
+
+
+def _check_closed(vertices: Array, triangles: Array) -> None:
+    if len(loose := Edges.of(triangles).open()) == 0:
+        return
     places = vertices[loose]
     raise ValueError(
         f"it is not closed: it has {len(loose)} open edges, "
@@ -120,7 +86,7 @@ def _split_at_junctions(vertices: Array, triangles: Array, slack: float) -> Arra
     """Cut in two each triangle that has the corner of another within one of its open edges."""
     from scipy.spatial import KDTree
 
-    edges = _Edges.of(triangles)
+    edges = Edges.of(triangles)
     single = edges.first[edges.length == 1]
     ends, owner = edges.ends[single], edges.triangle[single]
     if len(single) == 0:
@@ -151,20 +117,21 @@ class Body(NamedTuple):
 
 def mend(vertices: Array, triangles: Array, rounding: float) -> tuple[Array, list[Body]]:
     """Return vertices, and the closed surfaces on them; a coordinate may be off by `rounding`."""
-    welded, closed = _close(vertices, triangles, rounding)
+    welded, closed = stitch(vertices, triangles, rounding)
+    _check_closed(welded, closed)
     try:
         return welded, _bodies(welded, closed)
     except ValueError:
         # Welding may tangle bodies whose faces overlap, and that the file itself keeps apart.
-        if (_Edges.of(triangles).length != 2).any():
+        if (Edges.of(triangles).length != 2).any():
             raise
         return vertices, _bodies(vertices, triangles)
 
 
 def _bodies(vertices: Array, given: Array) -> list[Body]:
     """Return the closed surfaces that some triangles make."""
-    edges = _Edges.of(given)
-    flipped, sheet = _sheets(edges, len(given))
+    edges = Edges.of(given)
+    flipped, sheet = sheets_of(edges, len(given))
     triangles = np.where(flipped[:, None], given[:, ::-1], given)
     area, kept = area_vectors(vertices, triangles), ~_turned_over(vertices, triangles, edges)
     result = []
@@ -184,28 +151,11 @@ def _bodies(vertices: Array, given: Array) -> list[Body]:
     return result
 
 
-def _sheets(edges: _Edges, count: int) -> tuple[Array, Array]:
-    """Return which triangles to flip so that neighbours agree, and the sheet that each is in.
-
-    A sheet ends at the edges in which more than two triangles meet.
-    """
-    pair = edges.first[edges.length == 2]
-    a, b = edges.triangle[pair], edges.triangle[pair + 1]
-    # Each triangle has a node for either winding; neighbours run through an edge in opposite ways.
-    clash = count * (edges.ends[pair, 0] == edges.ends[pair + 1, 0])
-    label = groups(2 * count, np.r_[a, a + count], np.r_[b + clash, b + count - clash])
-    as_given, flipped = label[:count], label[count:]
-    if (as_given == flipped).any():
-        raise ValueError("its surface is one-sided, so it has no inside")
-    return as_given > flipped, np.minimum(as_given, flipped)
-
-
-def _turned_over(vertices: Array, triangles: Array, edges: _Edges) -> Array:
+def _turned_over(vertices: Array, triangles: Array, edges: Edges) -> Array:
     """Tell which triangles are hairs that lie back on their neighbours, and refuse wider ones."""
-    pair = edges.first[edges.length == 2]
-    a, b = edges.triangle[pair], edges.triangle[pair + 1]
+    pair, a, b = edges.neighbours()
     area, solid = area_vectors(vertices, triangles), ~is_sliver(vertices, triangles)
-    folded = solid[a] & solid[b] & (dot(unit(area[a]), unit(area[b])) < -1 + _FLAT_FOLD)
+    folded = solid[a] & solid[b] & (dot(unit(area[a]), unit(area[b])) < -1 + FLAT_FOLD)
     pair, a, b = pair[folded], a[folded], b[folded]
     corners = vertices[triangles[np.r_[a, b]]]
     width = norm(area[np.r_[a, b]]) / norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
@@ -219,7 +169,7 @@ def _turned_over(vertices: Array, triangles: Array, edges: _Edges) -> Array:
     return np.isin(np.arange(len(triangles)), np.where(width[0] < width[1], a, b))
 
 
-def _surfaces(edges: _Edges, sheet: Array) -> list[Array]:
+def _surfaces(edges: Edges, sheet: Array) -> list[Array]:
     """Return the triangles of each sheet that is closed, and of each set of others that meet."""
     edge = np.repeat(np.arange(len(edges.first)), edges.length)
     shared = np.flatnonzero(edges.length[edge] > 2)
@@ -229,13 +179,12 @@ def _surfaces(edges: _Edges, sheet: Array) -> list[Array]:
     uses = uses[np.isin(uses[:, 0], uses[times % 2 == 1, 0])]
     count = int(sheet.max()) + 1
     whole = groups(count + len(edges.first), uses[:, 0], count + uses[:, 1])[sheet]
-    order = np.argsort(whole, kind="stable")
-    return [order[part] for _, part in runs(whole[order])]
+    return members_of(whole)
 
 
 def _is_oriented(triangles: Array) -> bool:
     """Tell whether each edge is run through as often one way as the other."""
-    edges = _Edges.of(triangles)
+    edges = Edges.of(triangles)
     return not np.add.reduceat(np.sign(edges.ends[:, 1] - edges.ends[:, 0]), edges.first).any()
 
 

@@ -19,13 +19,15 @@ class Part(NamedTuple):
     name: str  # with those of the groups above it, as in "pump/lid". Copies share it.
     vertices: Array  # (v, 3)
     triangles: Array  # (m, 3)
+    label: str = ""  # the short name that its author sees, if it has one
+    is_solid: bool = False  # whether the file vouches that it is closed, whatever its triangles say
 
     def moved(self, matrix: Array) -> "Part":
         """Return the image under a 4 × 4 matrix. What faced outward still does."""
         linear, shift = matrix[:3, :3], matrix[:3, 3]
         is_mirrored = np.linalg.det(linear) < 0
         triangles = self.triangles[:, ::-1] if is_mirrored else self.triangles
-        return Part(self.name, self.vertices @ linear.T + shift, triangles)
+        return self._replace(vertices=self.vertices @ linear.T + shift, triangles=triangles)
 
 
 class Contents(NamedTuple):
@@ -33,6 +35,8 @@ class Contents(NamedTuple):
 
     parts: list[Part]
     metres: float | None = None  # in its unit, if it states one
+    # Only if the triangles are a tessellator's work: for each part, the body that it is a shell of.
+    bodies: list[int] | None = None
 
 
 def merged(parts: Sequence[Part]) -> Part:
@@ -40,7 +44,7 @@ def merged(parts: Sequence[Part]) -> Part:
     first = np.cumsum([0] + [len(part.vertices) for part in parts[:-1]])
     triangles = [part.triangles + shift for part, shift in zip(parts, first, strict=True)]
     vertices = [part.vertices for part in parts]
-    return Part(parts[0].name, np.concatenate(vertices), np.concatenate(triangles))
+    return parts[0]._replace(vertices=np.concatenate(vertices), triangles=np.concatenate(triangles))
 
 
 def check_corners(name: str, corners: Array, count: int) -> None:

@@ -33,6 +33,17 @@ def area_vectors(vertices: Array, triangles: Array) -> Array:
     return np.cross(b - a, c - a)
 
 
+def areas_of(vertices: Array, triangles: Array) -> Array:
+    """Return each triangle's area."""
+    return norm(area_vectors(vertices, triangles)) / 2
+
+
+def enclosed_volume(vertices: Array, triangles: Array) -> float:
+    """Return the volume within a closed surface; it is negative if that faces inward."""
+    corner = vertices[triangles[:, 0]] - vertices[triangles[0, 0]]
+    return float(dot(corner, area_vectors(vertices, triangles)).sum() / 6)
+
+
 def is_sliver(vertices: Array, triangles: Array) -> Array:
     """Tell which triangles are too thin to have a normal."""
     longest = np.max(

@@ -59,5 +59,8 @@ class Notes:
             name = "/".join(filter(None, [whole.name, note.get("name")]))
             unless_said = "ParameterModifier" if note.get("modifier") == "1" else "ModelPart"
             if _is_body(note.get("volume_type", unless_said), name):
-                parts.append(Part(name, whole.vertices, whole.triangles[span]))
+                # The name of an object's only volume is mostly that of the file it came from.
+                label = note.get("name", "") if len(volumes) > 1 else ""
+                triangles = whole.triangles[span]
+                parts.append(Part(name, whole.vertices, triangles, label or whole.label))
         return parts

@@ -1,19 +1,15 @@
 """The `Mesh` domain."""
 
 import os
-from pathlib import Path
+from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.shapes.domain import Shape
-from heatwalk.geometry.shapes.mesh.extra import need
-from heatwalk.geometry.shapes.mesh.read import read
-from heatwalk.geometry.shapes.mesh.scenes import Part
+from heatwalk.geometry.shapes.mesh.bodies import as_one, checked, loading, open_file
+from heatwalk.geometry.shapes.mesh.scenes import Contents, Part
 from heatwalk.geometry.shapes.mesh.unite import as_one_part, unite
-from heatwalk.support.checks import finite, floats, number
-from heatwalk.support.messages import brief
+from heatwalk.support.checks import number
 from heatwalk.support.waiting import waiting
 
 
@@ -21,7 +17,8 @@ class Mesh(Shape):
     """The solid within a closed triangle mesh, with the one face "wall". It needs the extra `mesh`.
 
     Vertices are welded, doubled and zero-area triangles dropped, and normals turned outward. A
-    surface within another is a cavity; bodies that touch or overlap are joined.
+    surface within another is a cavity; bodies that touch or overlap are joined. Small holes are
+    closed, with a warning if that may matter.
 
     Parameters
     ----------
@@ -32,7 +29,8 @@ class Mesh(Shape):
 
     @waiting("mending the mesh")
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
-        super().__init__(_solid([_checked("", vertices, triangles)], 1.0))
+        contents = Contents([Part("", *checked(vertices, triangles))])
+        super().__init__(as_one(contents, partial(unite, scale=1.0)))
 
     @classmethod
     @waiting("loading the mesh")
@@ -41,49 +39,23 @@ class Mesh(Shape):
 
         STEP, 3MF and glTF state their unit, and come in metres. The others come as they stand.
         The objects of these three are united: one that lies within another is no cavity.
+        A body of a STEP file that cannot be closed is left out, with a warning.
 
         Parameters
         ----------
         path : str or path
         scale : float
-            Multiplies the coordinates: 0.001 turns millimetres into metres.
+            Multiplies the coordinates: 0.001 turns millimetres into metres. It draws a warning
+            if the file states its unit.
         """
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"path must be a file name, got {brief(path)}")
         scale = number(scale, "scale", sign="positive")
-        try:
-            parts, metres = read(Path(path).expanduser())
-            parts = [_checked(*part) for part in parts]
+        with loading(path):
+            contents, factor = open_file(path, scale)
             if cls.__init__ is not Mesh.__init__:
-                _, vertices, triangles = as_one_part(parts, scale * (metres or 1))
-                return cls(vertices, triangles)
-            geometry = _solid(parts, scale * (metres or 1))
-        except ValueError as error:
-            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
-        geometry.is_unscaled_file = metres is None and scale == 1
+                whole = as_one(contents, partial(as_one_part, scale=factor))
+                return cls(whole.vertices, whole.triangles)
+            geometry = as_one(contents, partial(unite, scale=factor))
+        geometry.is_unscaled_file = contents.metres is None and scale == 1
         mesh = cls.__new__(cls)
         Shape.__init__(mesh, geometry)
         return mesh
-
-
-def _checked(name: str, vertices: ArrayLike, triangles: ArrayLike) -> Part:
-    points, corners = floats(vertices, "vertices"), floats(triangles, "triangles")
-    if corners.size == 0:
-        raise ValueError("the mesh is empty: it has no triangles")
-    for label, array in (("vertices", points), ("triangles", corners)):
-        if finite(array, label).ndim != 2 or array.shape[1] != 3:
-            raise ValueError(f"{label} must have shape (m, 3), got shape {array.shape}")
-    if (bad := (corners % 1 != 0) | (corners < 0) | (corners >= len(points))).any():
-        raise ValueError(
-            f"triangles must hold whole numbers from 0 to {len(points) - 1}, "
-            f"got {corners[bad][0]:g}"
-        )
-    return Part(name, points, corners.astype(np.int64))
-
-
-def _solid(parts: list[Part], scale: float) -> Geometry:
-    need("igl")
-    try:
-        return unite(parts, scale)
-    except ValueError as error:
-        raise ValueError(f"the mesh is no solid, as {error}") from None

@@ -190,7 +190,7 @@ class _Package:
                 )
             if key not in meshes:
                 meshes[key] = _mesh(name, element)
-            whole = meshes[key]._replace(name=name)
+            whole = meshes[key]._replace(name=name, label=element.get("name", ""))
             for part in self._notes.split(number, whole) if file == self._root else [whole]:
                 yield part, matrix
         if supports:

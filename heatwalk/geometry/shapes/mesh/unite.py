@@ -15,8 +15,8 @@ from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.shapes.mesh.repair import Body, mend
 from heatwalk.geometry.shapes.mesh.rounding import near_pairs, rounding_of, snap_together
 from heatwalk.geometry.shapes.mesh.scenes import Part, merged
-from heatwalk.geometry.shapes.mesh.skin import Skin, area_vectors
-from heatwalk.support.arrays import Array, dot
+from heatwalk.geometry.shapes.mesh.skin import Skin, enclosed_volume
+from heatwalk.support.arrays import Array
 from heatwalk.support.messages import listing, show, warn
 
 _MOST_BURIED = 0.002  # of a surface. Exported meshes often have such specks, which do no harm.
@@ -54,8 +54,8 @@ def _lay_out(parts: Sequence[Part], scale: float) -> "_Layout":
         raise ValueError("it is empty: no triangle has an area")
 
     def welded() -> _Layout:
-        _, vertices, triangles = merged(parts)
-        vertices, found = mend(vertices, triangles, rounding)
+        whole = merged(parts)
+        vertices, found = mend(whole.vertices, whole.triangles, rounding)
         return _Layout(vertices, found, [0] * len(found), rounding)
 
     if len(parts) == 1:
@@ -87,9 +87,9 @@ def _mend_apart(parts: Sequence[Part], rounding: float) -> tuple[Array, list[Bod
         except ValueError:
             pieces.append(part)
     if pieces:  # Exporters split a surface by its faces, its colours, or its size.
-        _, vertices, triangles = merged(pieces)
+        whole = merged(pieces)
         try:
-            mended.append(mend(vertices, triangles, rounding))
+            mended.append(mend(whole.vertices, whole.triangles, rounding))
         except ValueError as error:
             names = listing(dict.fromkeys(piece.name for piece in pieces))
             raise ValueError(f"{error}. The fault is in {names}") from None
@@ -180,8 +180,7 @@ class _Layout:
         """Return what each surface encloses; that of a cavity counts as negative."""
         volumes = []
         for i, skin in enumerate(self._skins):
-            corner = skin.vertices[skin.triangles[:, 0]] - skin.vertices[0]
-            volume = dot(corner, area_vectors(skin.vertices, skin.triangles)).sum() / 6
+            volume = enclosed_volume(skin.vertices, skin.triangles)
             volumes.append(-volume if self._is_cavity(i) else volume)
         return np.array(volumes)
 
