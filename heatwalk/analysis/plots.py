@@ -1,5 +1,6 @@
 """Draw curves and histograms. No plot changes matplotlib's settings."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ _DASHES = ("-", "--", ":", "-.")
 
 _Z = 1.96  # standard errors to each side of a 95% band
 _MOST_BARS, _MOST_MARKERS = 8, 30  # Longer curves get a band, and still longer ones no markers.
-_MOST_TICKS = 5  # on the longer side of a map
+_ROUND_DIGITS, _ROUNDOFF = (1, 2, 3, 5), 1e-9
 _DEEPEST = 0.1  # An error bar reaches down to this share of its value, to suit a logarithmic scale.
 _DWARFS = 0.3  # A histogram with this share in one bar gets a logarithmic scale.
 
@@ -27,13 +28,11 @@ def plain(name: str) -> str:
     return hidden + name.replace("$", r"\$")
 
 
-def space_ticks(ax: "Axes") -> None:
-    """Give the sides of a map no more ticks than they have room for."""
-    from matplotlib.ticker import MaxNLocator
-
-    spans = np.abs([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
-    for axis, share in zip((ax.xaxis, ax.yaxis), spans / spans.max(), strict=True):
-        axis.set_major_locator(MaxNLocator(max(round(_MOST_TICKS * share), 2), min_n_ticks=2))
+def round_down(value: float) -> float:
+    """Return the largest round number, such as 20 or 0.05, that is at most a positive value."""
+    value *= 1 + _ROUNDOFF
+    power = 10.0 ** math.floor(math.log10(value))
+    return power * max((digit for digit in _ROUND_DIGITS if digit * power <= value), default=1)
 
 
 def axes(ax: "Axes | None") -> "Axes":

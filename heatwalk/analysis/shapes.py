@@ -1,99 +1,40 @@
-"""Slices through a domain, and pictures of them."""
+"""Pictures of slices through a domain or a problem."""
 
-import colorsys
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatwalk.analysis.plots import COLORS, axes, plain, space_ticks
+from heatwalk.analysis.legends import Legend, add_legend, by_condition, by_face
+from heatwalk.analysis.plots import axes, plain
+from heatwalk.analysis.slices import (
+    Section,
+    check_meets,
+    cut_through,
+    even_lines,
+    frame,
+    grid_of,
+    held,
+    plane,
+    slack_of,
+    spans_of,
+    stretches,
+)
+from heatwalk.analysis.units import Units, units_of
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.shapes.domain import Domain, geometry_of
 from heatwalk.physics.problem import Problem, equation_of
 from heatwalk.physics.zones import Zones
 from heatwalk.support.arrays import Array, norm
-from heatwalk.support.checks import count, number
-from heatwalk.support.machine import check_memory
-from heatwalk.support.messages import axis_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-_MOST_OBLONG = 8  # A thin shape still gets this fraction of the resolution across.
-_BYTES_PER_COORDINATE = 24.0
-_MOST_HELD, _MOST_IN_LEGEND = 4, 22
-_BAND = 0.1  # A line is drawn as a band of this share of its length.
 _FILLS = 12  # pale colours for regions
-_MARGIN, _LINE_WIDTH = 0.03, 2.5
-_FACE_COLORS = (*COLORS[:-1], "#882255", "#332288", "#999933", "#000000", "#EE3377", "#663300")
-_HUE_STEP, _SATURATION, _BRIGHTNESS = 0.618, 0.75, 0.8  # Later faces go round by the golden angle.
-_REST_COLOR = "#808080"  # of the condition "*", whichever faces it covers
+_MARGIN, _LINE_WIDTH, _THIN_LINE_WIDTH = 0.03, 2.5, 1.2
 _WALL_ALPHA, _WALL_HATCH = 0.4, "///"
-_IN_WALL = 1e-6  # of the size: a slice this near to a wall lies in it, despite round-off in a file
-_ALONG = 1e-3  # So does a wall whose normal has a smaller part along the slice.
-_PAST_RIM, _BELOW_RIM = 1.5, 100  # cells beyond the rim of such a wall; and times `_IN_WALL`
-
-
-class _Legend(NamedTuple):
-    """What a picture tells faces apart by: their own names, or their conditions."""
-
-    of_face: Array  # (faces,): an index into the other two
-    names: Sequence[str]
-    colors: Sequence[str]
-
-
-def _face_color(face: int) -> str:
-    """Return the colour of a face, by its place among all those of its shape."""
-    from matplotlib.colors import to_hex
-
-    if face < len(_FACE_COLORS):
-        return _FACE_COLORS[face]
-    return to_hex(colorsys.hsv_to_rgb(face * _HUE_STEP % 1, _SATURATION, _BRIGHTNESS))
-
-
-def _slack(geometry: Geometry) -> float:
-    return _IN_WALL * float(norm(geometry.box[1] - geometry.box[0]))
-
-
-def _plane(domain: Domain, at: dict[str, float]) -> tuple[list[int], Array]:
-    """Return the axes that run in a slice, and one point of it."""
-    lo, hi = geometry_of(domain).box
-    dim = domain.dim
-    index = {f"x{i}": i for i in range(dim)} | {axis_name(i): i for i in range(dim)}
-    origin, slack = (lo + hi) / 2, _slack(geometry_of(domain))
-    for name, value in at.items():
-        if name not in index:
-            names = ", ".join(axis_name(i) for i in range(dim))
-            raise TypeError(f"unknown argument {name!r}; a slice is placed by any of {names}")
-        i = index[name]
-        origin[i] = number(value, name)
-        if not lo[i] - slack <= origin[i] <= hi[i] + slack:
-            raise ValueError(f"{name} must lie from {lo[i]:g} to {hi[i]:g}, got {value}")
-        origin[i] = np.clip(origin[i], lo[i], hi[i])
-    free = [i for i in range(dim) if i not in {index[name] for name in at}][:2]
-    if not free:
-        raise ValueError(f"a slice needs a free coordinate, but {', '.join(at)} fix them all")
-    return free, origin
-
-
-def _grid(
-    geometry: Geometry, free: list[int], origin: Array, resolution: int, pad: int = 0
-) -> Array:
-    lo, hi = (corner[free] for corner in geometry.box)
-    cells = np.maximum(
-        count(resolution, "resolution") * (hi - lo) / np.max(hi - lo), resolution / _MOST_OBLONG
-    )
-    check_memory(
-        np.prod(cells) * _BYTES_PER_COORDINATE * geometry.dim, "this grid", "lower resolution"
-    )
-    lines = [
-        a + (b - a) * (np.arange(-pad, m + pad) + 0.5) / m
-        for a, b, m in zip(lo, hi, np.maximum(cells.round(), 2), strict=True)
-    ]
-    grid = np.tile(origin, (*map(len, lines[::-1]), 1))
-    grid[..., free] = np.stack(np.meshgrid(*lines), axis=-1)
-    return grid
+_ALONG = 1e-3  # A slice runs along a wall whose normal has a smaller part along the slice.
+_PAST_RIM, _BELOW_RIM = 1.5, 100  # cells beyond the rim of such a wall; and times the slack
 
 
 def slice_grid(domain: Domain, resolution: int = 50, **at: float) -> Array:
@@ -103,7 +44,8 @@ def slice_grid(domain: Domain, resolution: int = 50, **at: float) -> Array:
     ----------
     domain : Domain
     resolution : int
-        The number of points along the longer side.
+        The number of points along the longer side. A thin slice gets a quarter of that or more
+        across it, as its picture is stretched.
     **at : float
         Coordinates to hold, such as ``z=0.005``. The first two others run over the bounds, and
         any more are held at their middle.
@@ -113,69 +55,38 @@ def slice_grid(domain: Domain, resolution: int = 50, **at: float) -> Array:
     ndarray, shape (rows, columns, d)
         Or (m, d) if only one coordinate runs.
     """
-    return _grid(geometry_of(domain), *_plane(domain, at), resolution)
-
-
-def held(origin: Array, free: list[int]) -> str:
-    """Describe the coordinates that a slice holds."""
-    names = [f"{axis_name(i)} = {v:.4g}" for i, v in enumerate(origin) if i not in free]
-    return ", ".join(names if len(names) <= _MOST_HELD else [*names[: _MOST_HELD - 1], "..."])
-
-
-class Section(NamedTuple):
-    """A shape's signed distance on a slice."""
-
-    across: Array  # (columns,)
-    up: Array  # (rows,)
-    value: Array  # (rows, columns)
-
-    def outline(self) -> Array:
-        """Return the wall as segments, of shape (m, 2, 2)."""
-        from contourpy import contour_generator
-
-        lines = [np.asarray(line) for line in contour_generator(*self).lines(0)]
-        segments = [np.stack([line[:-1], line[1:]], axis=1) for line in lines]
-        return np.concatenate([np.empty((0, 2, 2)), *segments])
-
-
-def cut_through(
-    geometry: Geometry, free: list[int], origin: Array, resolution: int, band: float = 1.0
-) -> Section:
-    """Return the slice through a point along the `free` axes. A line is drawn as a band.
-
-    `band` is the length that the band's height is a share of.
-    """
-    grid = _grid(geometry, free, origin, resolution, pad=2)
-    if len(free) == 1:
-        grid = np.stack([grid, grid])
-    # The shift keeps a slice that lies in a face from being all wall.
-    value = (
-        geometry.bound(np.asfortranarray(grid.reshape(-1, geometry.dim))) - geometry.probe_length
-    )
-    across = grid[0, :, free[0]]
-    up = grid[:, 0, free[1]] if len(free) == 2 else band * np.array([0, _BAND])
-    return Section(across, up, value.reshape(grid.shape[:2]))
+    geometry = geometry_of(domain)
+    free, origin = plane(geometry, at)
+    return grid_of(even_lines(geometry, free, resolution), free, origin)
 
 
 def plot_domain(
-    domain: Domain, ax: "Axes | None" = None, *, resolution: int = 400, **at: float
+    domain: Domain,
+    ax: "Axes | None" = None,
+    *,
+    resolution: int = 400,
+    units: Mapping[str, str] | None = None,
+    stretch: float | None = None,
+    **at: float,
 ) -> "Axes":
     """Draw a slice with its faces; see `Domain.plot`."""
-    faces = range(len(domain.faces))
-    legend = _Legend(np.array(faces), domain.faces, [_face_color(face) for face in faces])
-    return _plot_slice(domain, legend, None, ax, resolution, at)
+    geometry, legend = geometry_of(domain), by_face(domain.faces)
+    return _plot_slice(geometry, legend, None, ax, resolution, units_of(units), stretch, at)
 
 
 def plot_problem(
-    problem: Problem, ax: "Axes | None" = None, *, resolution: int = 400, **at: float
+    problem: Problem,
+    ax: "Axes | None" = None,
+    *,
+    resolution: int = 400,
+    units: Mapping[str, str] | None = None,
+    stretch: float | None = None,
+    **at: float,
 ) -> "Axes":
     """Draw a slice with its regions and conditions; see `Problem.plot`."""
-    boundary, zones = equation_of(problem).boundary, equation_of(problem).zones
-    names = [f"{key}: {label}" for key, label in zip(boundary.keys, boundary.labels, strict=True)]
-    faces = problem.domain.faces
-    colors = [_REST_COLOR if key == "*" else _face_color(faces.index(key)) for key in boundary.keys]
-    legend = _Legend(boundary.of_face, names, colors)
-    return _plot_slice(problem.domain, legend, zones, ax, resolution, at)
+    equation = equation_of(problem)
+    geometry, legend, zones = equation.geometry, by_condition(equation), equation.zones
+    return _plot_slice(geometry, legend, zones, ax, resolution, units_of(units), stretch, at)
 
 
 def _fill_zones(ax: "Axes", zones: Zones, free: list[int], origin: Array, resolution: int) -> None:
@@ -202,7 +113,7 @@ def _in_space(flat: Array, free: list[int], origin: Array) -> Array:
 
 def _faces_within(geometry: Geometry, section: Section, free: list[int], origin: Array) -> Array:
     """Return the face that each point of a section lies in; −1 unless the slice runs along one."""
-    slack, faces = _slack(geometry), np.full(section.value.shape, -1)
+    slack, faces = slack_of(geometry), np.full(section.value.shape, -1)
     # A section is shifted inward by up to one slack.
     row, column = np.nonzero((section.value < 0) & (section.value >= -2 * slack))
     if len(row):
@@ -228,7 +139,7 @@ def _faces_around(
         # An outline has the outside to its left.
         angle = np.arctan2(along[:, 0], -along[:, 1])
         outward = _PAST_RIM * cell * np.column_stack([np.cos(angle), np.sin(angle)])
-        beyond = point[rim] - _BELOW_RIM * _slack(geometry) * normal[rim]
+        beyond = point[rim] - _BELOW_RIM * slack_of(geometry) * normal[rim]
         beyond[:, free] += outward[:, : len(free)]
         faces[rim] = geometry.nearest(np.asfortranarray(beyond)).face
     return faces
@@ -248,20 +159,21 @@ def _fill_wall(ax: "Axes", section: Section, mask: Array, color: str, *, hatched
 
 
 def _plot_slice(
-    domain: Domain,
-    legend: _Legend,
+    geometry: Geometry,
+    legend: Legend,
     zones: Zones | None,
     ax: "Axes | None",
     resolution: int,
+    units: Units,
+    stretch: float | None,
     at: dict[str, float],
 ) -> "Axes":
     from matplotlib.collections import LineCollection
 
-    free, origin = _plane(domain, at)
-    geometry = geometry_of(domain)
+    free, origin = plane(geometry, at)
+    factors = stretches(spans_of(geometry, free), stretch)
     section = cut_through(geometry, free, origin, resolution, geometry.diagonal)
-    if section.value.min() >= 0:
-        raise ValueError(f"the slice at {held(origin, free)} misses the shape; place it elsewhere")
+    check_meets(section.value < 0, origin, free)
     ax, segments = axes(ax), section.outline()
     ax.contourf(*section, [section.value.min(), 0], colors=["0.92"])
     if zones:
@@ -269,21 +181,18 @@ def _plot_slice(
     within = _faces_within(geometry, section, free, origin)
     within = np.where(within < 0, -1, legend.of_face[within])
     around = legend.of_face[_faces_around(geometry, section, segments, free, origin)]
+    # Wide lines would hide the films that a slice is stretched to show.
+    width = _LINE_WIDTH if (factors == 1).all() else _THIN_LINE_WIDTH
     for each in np.union1d(around, within[within >= 0]):
         color, name = legend.colors[each], plain(legend.names[each])
         if each in within:
             _fill_wall(ax, section, within == each, color, hatched=zones is not None)
         lines = LineCollection(list(segments[around == each]), colors=color, capstyle="round")
-        lines.set(label=name, linewidth=_LINE_WIDTH, zorder=2)
+        lines.set(label=name, linewidth=width, zorder=2)
         ax.add_collection(lines)
-    if len(ax.get_legend_handles_labels()[1]) <= _MOST_IN_LEGEND:
-        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
+    add_legend(ax)
     ax.use_sticky_edges = False
     ax.margins(_MARGIN)
-    ax.set(xlabel=axis_name(free[0]), aspect="equal", title=held(origin, free))
-    space_ticks(ax)
-    if len(free) == 2:
-        ax.set_ylabel(axis_name(free[1]))
-    else:
-        ax.set_yticks([])
+    ax.set_title(held(origin, free, units))
+    frame(ax, free, factors, units)
     return ax

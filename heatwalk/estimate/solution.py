@@ -1,6 +1,7 @@
 """The result of `solve`."""
 
 import html
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -127,14 +128,30 @@ class Solution:
         """Return a Dataset of `mean`, `stderr` and the rest, with coordinates. It needs xarray."""
         return as_dataset(self)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        units: Mapping[str, str] | None = None,
+        stretch: float | None = None,
+    ) -> "Axes":
         """Draw a curve over times, a profile along a line of points, or a map over a grid.
 
         A map of gradients is drawn as arrows along the heat flux.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+        units : dict of str
+            For the labels; nothing is converted. Any of "length", "time" and "temperature", as in
+            ``{"length": "m", "temperature": "°C"}``; and "value", for what else is drawn.
+        stretch : float
+            By how much the shorter side of a map is drawn too long. By default a thin one is
+            stretched until it can be read, and its label says so; 1 keeps the proportions.
         """
         from heatwalk.analysis.solutions import plot_solution
 
-        return plot_solution(self, ax)
+        return plot_solution(self, ax, units=units, stretch=stretch)
 
     def _table(self) -> tuple[str, list[list[str]]]:
         each = self.mean.size // max(self.t.size, 1)

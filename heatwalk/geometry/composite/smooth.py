@@ -1,4 +1,4 @@
-"""Pick the smooth face around a point of a wall."""
+"""Pick smooth faces of a wall: by a point, or by their numbers."""
 
 from functools import cached_property
 from typing import Any
@@ -7,14 +7,15 @@ import numpy as np
 
 from heatwalk.geometry.composite.markers import Marker, around
 from heatwalk.geometry.contract import Geometry
-from heatwalk.geometry.facets.links import neighbours
-from heatwalk.geometry.facets.resolve import facets_of
+from heatwalk.geometry.facets.numbering import numbering_of
 from heatwalk.geometry.facets.search import Nearby
-from heatwalk.geometry.folds import SMOOTH_COSINE, smooth_group
+from heatwalk.geometry.facets.table import Facets
+from heatwalk.geometry.folds import SMOOTH_COSINE
 from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.sampling import many_wall_points, step_inside
 from heatwalk.support.arrays import Array, dot, groups, norm, pick, scattered, unit
 from heatwalk.support.frozen import without_caches
+from heatwalk.support.messages import brief
 
 _TILT = 0.01  # of the clearance: it keeps a ray off the diagonal of a rectangle
 # Where a shape has only a distance: the samples of its wall, how many each is linked to, and the
@@ -29,10 +30,55 @@ def smooth_face(geometry: Geometry, at: Array) -> Marker:
     inner = step_inside(geometry, geometry.nearest(at[None]).point)
     point, normal, _ = geometry.nearest(inner)
     if not geometry.whole_patches:
-        return (_ByFacets if geometry.sheets else _BySamples)(geometry, point, normal)
+        if not geometry.sheets:
+            return _BySamples(geometry, point, normal)
+        return numbered_faces(geometry, numbering_of(geometry).nearest(point, normal))
     jump = 2 * (point - inner) + geometry.clearance * scattered(1, geometry.dim) * _TILT
     patch = int(geometry.cross(inner, jump).patch[0])
     return _ByPatches(geometry, geometry.smooth_with(patch))
+
+
+def numbered_faces(geometry: Geometry, number: object) -> Marker:
+    """Return a marker for the smooth faces with this number, or these, of an unlabelled shape."""
+    numbering = numbering_of(geometry, "tag(number=...)")
+    facets, wanted = numbering.facets, _checked(number, len(numbering.areas))
+    if geometry.whole_patches:
+        patches = np.zeros(geometry.patch_count, bool)
+        patches[facets.patch[np.isin(numbering.number, wanted)]] = True
+        return _ByPatches(geometry, patches)
+    # Each face is asked alone: by an edge, the nearest facet may be one of the face around it.
+    return _Several([_ByFacets(geometry, facets.take(numbering.number == n)) for n in wanted])
+
+
+def _checked(number: Any, count: int) -> Array:
+    """Return the distinct numbers that a user gave, of `count` faces."""
+    given = list(number) if np.iterable(number) else [number]
+    if any(isinstance(n, bool) or not isinstance(n, int | np.integer) for n in given):
+        raise TypeError(
+            f"number must be an int or a list of ints, as in list_faces(); got {brief(number)}"
+        )
+    if not given or not all(0 <= n < count for n in given):
+        raise ValueError(
+            f"number must name one or more of the faces 0 to {count - 1}, as in list_faces(); "
+            f"got {brief(number)}"
+        )
+    return np.unique(given)
+
+
+class _Several(Marker):
+    """Picks what any of some markers picks."""
+
+    def __init__(self, markers: list[Marker]) -> None:
+        corners = np.concatenate([marker.box for marker in markers])
+        self.markers, self.box = markers, (corners.min(axis=0), corners.max(axis=0))
+
+    def holds(self, point: Array, normal: Array, patch: Array | None) -> Array:
+        held = np.zeros(len(point), bool)
+        for marker in self.markers:
+            lo, hi = marker.box
+            if len(near := np.flatnonzero(((lo <= point) & (point <= hi)).all(axis=1))):
+                held[near] |= marker.holds(pick(point, near), pick(normal, near), None)
+        return held
 
 
 class _ByPatches(Marker):
@@ -54,15 +100,10 @@ class _ByPatches(Marker):
 
 
 class _ByFacets(Marker):
-    """Picks the facets of a resolved wall that hang smoothly together with the nearest."""
+    """Picks the facets of one smooth face of a resolved wall."""
 
-    def __init__(self, geometry: Geometry, point: Array, normal: Array) -> None:
-        facets = facets_of(geometry)
-        facing = np.flatnonzero(dot(facets.normal, normal) >= SMOOTH_COSINE)
-        _, seed = Nearby(facets.take(facing), geometry.box, geometry.finder, 1).nearest(point)
-        one, other = neighbours(facets, geometry)
-        picked = facets.take(smooth_group(facets.normal, one, other, facing[seed[0]]))
-        self.slack = facets.sag() + geometry.probe_length
+    def __init__(self, geometry: Geometry, picked: Facets) -> None:
+        self.slack = numbering_of(geometry).sag + geometry.probe_length
         self.box = (
             picked.corners.min(axis=(0, 1)) - self.slack,
             picked.corners.max(axis=(0, 1)) + self.slack,
