@@ -80,6 +80,15 @@ def test_a_dome_is_a_face_if_it_folds_enough(fold, count):
     assert len(faces_of(BOX | dome)) == count
 
 
+def test_a_round_face_runs_on_into_its_tangent():
+    slot = hw.Ball([0, 0], 1) | hw.Box([0, -1], [2, 1])
+    capsule = hw.Ball([0, 0, 0], 1) | hw.Cylinder([0, 0, 0], [0, 0, 2], 1)
+    assert [len(faces_of(shape)) for shape in (slot, slot.extrude(1), capsule)] == [2, 4, 2]
+    assert slot.tag("a", at=[-1, 0]).area("a") == pytest.approx(4 + np.pi, rel=1e-3)
+    stepped = hw.Cylinder([0, 0, 0], [0, 0, 1], 1) | hw.Cylinder([0, 0, 1], [0, 0, 2], 1.001)
+    assert faces_of(stepped)[0].area == pytest.approx(2 * np.pi * 1.001, rel=1e-4)
+
+
 def test_the_list_prints_as_a_table():
     faces = faces_of(tag(BOX, "<lid>", 1))
     title, head, _, lid, *rest = repr(faces).splitlines()

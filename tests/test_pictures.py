@@ -134,7 +134,13 @@ def test_the_view_shows_the_hottest_place_or_tells_why_not():
     assert draw([1, 1, 0], elev=60)[1][0].endswith(", hidden")
     assert draw([1, 1, 0.4])[1][0].endswith(", inside the body")
     assert draw([0, 2, 0])[1][0].endswith("mm")
-    assert draw(None) == (pytest.approx(1, abs=0.01), [])
+
+
+def test_without_a_mark_the_view_shows_the_largest_value(ax):
+    plot_wall_values(
+        WALL, lambda x, zone: -np.linalg.norm(x - [1, 1, 0], axis=1), ax, resolution=60
+    )
+    assert ax.images[0].get_array().max() > -0.1 and ax.get_legend() is None
 
 
 def test_a_film_shows_on_a_stretched_slice(ax):

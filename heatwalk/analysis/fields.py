@@ -1,6 +1,7 @@
 """Pictures of a temperature that is known everywhere: on the wall, on a slice or along a line."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -27,7 +28,7 @@ from heatwalk.analysis.stage import (
     flat_axes,
     show_image,
 )
-from heatwalk.analysis.units import Units, labelled, measured, units_of
+from heatwalk.analysis.units import Units, labelled, units_of
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.sampling import many_wall_points, step_inside
 from heatwalk.geometry.wall.sampled import Wall
@@ -44,12 +45,13 @@ Values: TypeAlias = Callable[[Array, Array], Array]
 
 _AT_ONCE = 1 << 16  # points in one call for values; it bounds the memory
 _SAMPLES = 1 << 14  # of the wall, so that the range of the colours covers its hidden side
-_SHADE = 0.3  # Little, so that colours can still be read off the bar.
+_SHADE = 0.25  # Little, so that colours can still be read off the bar.
 _DARKEST, _COLORS = 0.25, 256  # of the colour map: lines and shades would be lost on its black end
 # The views that are tried in turn, and the cosine at which one faces a place well enough.
 _ELEVS, _AZIMS = (30, -30, 60, -60, 10, 80, -80), (-60, 30, -150, 120, -15, -105, 75, 165)
 _FACING = 0.4
 _DEEP = 5e-3  # of the size: a place that is further from the wall is told to be inside
+_DIGITS = 3  # of the range of the colours, to which the hottest value is told
 _MARK = "#00E5FF"  # far from every colour of the map
 _MARGIN = 0.02  # around a slice, so that its frame hides no film
 _LEAST_RANGE = 1e-9  # of the values: what differs by less is round-off, and gets one colour
@@ -106,7 +108,8 @@ def plot_wall_values(
         is_deep = norm(point[0] - marked[0]) > _DEEP * body.diagonal
         hiding = "inside the body" if is_deep else "" if view.shows(body, point[0]) else "hidden"
         value = evaluate(values, marked, wall.partition.zone_at(marked))[0]
-        _mark(ax, view.project(marked[0]), _describe(body, marked[0], value, named), hiding)
+        text = _describe(body, marked[0], _rounded(value, high - low), named)
+        _mark(ax, view.project(marked[0]), text, hiding)
     return ax
 
 
@@ -145,10 +148,16 @@ def _view_of(
     return next((view for view in views_by_facing if view.shows(body, point)), views[0])
 
 
-def _describe(body: Geometry, point: Array, value: float, units: Units) -> str:
+def _rounded(value: float, span: float) -> str:
+    """Return a value to the digits that tell it from the others on a colour bar."""
+    return f"{round(value, _DIGITS - math.ceil(math.log10(span))) + 0:.12g}"
+
+
+def _describe(body: Geometry, point: Array, value: str, units: Units) -> str:
     point = np.where(np.abs(point) < body.tolerance, 0, point)
     place = ", ".join(f"{each:.4g}" for each in point)
-    return f"hottest: {measured(value, _unit(units))} at ({place}) {units.length}".rstrip()
+    words = "hottest:", value, _unit(units), f"at ({place})", units.length
+    return " ".join(filter(None, words))
 
 
 def _mark(ax: "Axes", place: Array, text: str, hiding: str) -> None:

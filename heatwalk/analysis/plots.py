@@ -40,7 +40,8 @@ def axes(ax: "Axes | None") -> "Axes":
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(6, 4), layout="constrained")[1]
+        # Beside a picture of fixed proportions, the constrained layout may cut off a legend.
+        ax = plt.subplots(figsize=(6, 4), layout="compressed")[1]
     return ax
 
 

@@ -24,6 +24,7 @@ _TRIAD_TEXT = 0.035  # of the picture: the room that a letter needs
 _PAST_TIP = 0.6  # of that: from the tip of an arm to the middle of its letter
 _END_ON = 0.15  # An arm that is foreshortened to less than this is left out.
 _SLIDES = 12  # places that are tried for the triad
+_WIDE = 1.5  # the width of a usual figure over its height
 _MARGIN, _INK = 0.01, "0.25"
 
 
@@ -76,7 +77,8 @@ def finish(ax: "Axes", sight: Sight, edges: Array, shade: float, units: Units) -
     """
     from scipy.ndimage import gaussian_filter
 
-    light = dot(sight.view.axes.T, np.array(_LIGHT))
+    # A view from below is meant to show the underside, so the light comes from there too.
+    light = dot(sight.view.axes.T, np.multiply(_LIGHT, [1, -1 if sight.view.elev < 0 else 1, 1]))
     lit = np.clip(dot(sight.normal, light / norm(light)), 0, 1)
     line = np.minimum(_LINE_GAIN * gaussian_filter(edges.astype(np.float32), _LINE_BLUR), 1)
     clear = (1 - sight.image(shade * (1 - lit), 0)) * (1 - _LINE_DARKNESS * line)
@@ -96,6 +98,7 @@ def _draw_triad(ax: "Axes", sight: Sight, units: Units) -> Array:
     length, text = round_down(_ARM * size), _TRIAD_TEXT * size
     arms = length * sight.view.project(np.eye(3))
     lo = np.minimum(arms.min(axis=0), 0) - 2 * text
+    lo[1] -= text / 2  # for the caption
     hi = np.maximum(arms.max(axis=0), 0) + 2 * text
     origin = _free_corner(sight, hi - lo) - lo
     style: Any = {"color": _INK, "fontsize": "small", "ha": "center", "va": "center"}
@@ -111,7 +114,9 @@ def _draw_triad(ax: "Axes", sight: Sight, units: Units) -> Array:
 
 def _free_corner(sight: Sight, room: Array) -> Array:
     """Return the lower left corner of a box that slides out of the picture's until it is clear."""
-    for out in np.linspace(0, 1, _SLIDES):
+    # It leaves by the longer side, so that the whole stays compact.
+    way = np.array([0, 1] if sight.seen.shape[1] > _WIDE * sight.seen.shape[0] else [1, 0])
+    for out in np.linspace(0, way, _SLIDES):
         columns, rows = np.ceil((1 - out) * room / sight.pixel).astype(int)
         if not sight.seen[:rows, :columns].any():
             break

@@ -15,6 +15,7 @@ from heatwalk.support.arrays import TINY, Array, dot, groups, run_starts, scatte
 # Areas within this share are equal, as are middles within this share of the size. That is more
 # than round-off, and than the error of facets, so equal faces are numbered by their places.
 _TIE = 1e-4
+_CRACK, _ACROSS = 2, 8  # sags: the widest crack; and the corners that are tried across it
 
 
 class Numbering:
@@ -37,6 +38,8 @@ class Numbering:
         one, other = neighbours(self.facets, body)
         gentle = dot(self._normals(one, other), self._normals(other, one)) >= SMOOTH_COSINE
         group = groups(len(area), one[gentle], other[gentle])
+        if self.facets.is_round.any():
+            group = groups(group.max() + 1, *self._across_cracks(group))[group]
         self.number = self._ranks(group, area)[group]
         self.areas = np.bincount(self.number, area)
 
@@ -48,6 +51,28 @@ class Numbering:
         common = curved.corners[np.arange(len(pair)), np.abs(height).argmin(axis=1)]
         normal[pair] = curved.shadows(common)[1]
         return np.asarray(normal)
+
+    def _across_cracks(self, group: Array) -> tuple[Array, Array]:
+        """Return pairs of groups that are one smooth wall, though their facets do not meet.
+
+        Where a round surface runs tangentially into another, its facets end beside that one.
+        """
+        from scipy.spatial import KDTree
+
+        dim, probe = self.body.dim, self.body.probe_length
+        corners, owner = self.facets.corners.reshape(-1, dim), np.repeat(np.arange(len(group)), dim)
+        key = np.column_stack([np.round(corners / probe), self.facets.radius[owner], group[owner]])
+        kept = np.unique(key, axis=0, return_index=True)[1]
+        facets, group = self.facets.take(owner[kept]), group[owner[kept]]
+        point, normal, _ = facets.shadows(corners[kept])
+        curved, reach = np.flatnonzero(facets.is_round), _CRACK * self.sag
+        gap, near = KDTree(point).query(point[curved], _ACROSS, distance_upper_bound=reach)
+        one, other = curved[np.nonzero(np.isfinite(gap))[0]], near[np.isfinite(gap)]
+        chord, turn = point[other] - point[one], normal[other] - normal[one]
+        # A circle leaves its tangent by half its radius times the square of its turn.
+        is_level = np.abs(dot(chord, normal[one])) <= probe + facets.radius[one] * dot(turn, turn)
+        smooth = is_level & (dot(normal[one], normal[other]) >= SMOOTH_COSINE)
+        return group[one[smooth]], group[other[smooth]]
 
     def _ranks(self, group: Array, area: Array) -> Array:
         total = np.bincount(group, area)
