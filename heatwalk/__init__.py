@@ -8,6 +8,7 @@ from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.solve import refine, solve
 from heatwalk.estimate.walk import walk
 from heatwalk.estimate.walks import Walks
+from heatwalk.geometry.shapes.assembly import Assembly
 from heatwalk.geometry.shapes.box import Box, Hypercube, Space
 from heatwalk.geometry.shapes.domain import Domain
 from heatwalk.geometry.shapes.implicit import Implicit
@@ -23,6 +24,7 @@ from heatwalk.physics.walls import Convection, Flux, Insulated, Power
 __version__ = "0.1.0"
 
 __all__ = [
+    "Assembly",
     "Average",
     "Ball",
     "Box",

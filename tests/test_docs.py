@@ -68,7 +68,9 @@ def test_imports_run_one_way():
                 target = [*node.module.split("."), node.names[0].name][1]
                 if LAYERS.index(target) > LAYERS.index(layer):
                     upward.add(node.names[0].name)
-    assert upward == {"plot_domain", "plot_problem", "plot_solution"}
+    assert upward == {
+        f"plot_{each}" for each in ("domain", "domain3d", "problem", "problem3d", "solution")
+    }
 
 
 def test_no_module_reaches_into_the_underscores_of_another():

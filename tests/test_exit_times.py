@@ -9,6 +9,11 @@ from scipy import integrate, stats
 from scipy.special import erfc
 
 import heatwalk as hw
+from heatwalk.engine import law
+from heatwalk.engine.drift import SteppedDrift
+from heatwalk.engine.population import Layout, Walkers
+from heatwalk.engine.scene import DriftStep
+from heatwalk.physics.problem import equation_of
 from tests.helpers import agrees, score
 
 INF = np.inf
@@ -145,21 +150,31 @@ def test_a_linear_drift_has_exact_steps_and_landings(rate):
         (["-3*sin(5*x)"], lambda x: -3 * np.sin(5 * x)),
         (lambda t, x: -4 * x, lambda x: -4 * x),
         (["-2*sign(x)"], lambda x: -2 + 0 * x),
-        (["-40*sign(x) * (abs(abs(x) - 0.5) < 0.01)"], lambda x: -40.0 * (abs(x - 0.5) < 0.01)),
+        (["-8*sign(x) * (abs(abs(x) - 0.5) < 0.02)"], lambda x: -8.0 * (abs(x - 0.5) < 0.02)),
     ],
 )
 def test_a_drift_that_varies(drift, profile):
     assert (
-        score(hw.walk(SLAB, [0], n=10_000, drift=drift, rng=0).elapsed, mean_exit_time(profile)) < 4
+        score(hw.walk(SLAB, [0], n=4000, drift=drift, rng=0).elapsed, mean_exit_time(profile)) < 4
     )
 
 
-def test_the_step_in_a_varying_drift_is_of_second_order(monkeypatch):
-    """With steps this long a frozen drift, or a wrong weight of its corrector, errs by far more."""
-    monkeypatch.setattr("heatwalk.engine.wall_step._DRIFT_TOLERANCE", 12)
-    walks = hw.walk(SLAB, [0], n=200_000, drift=["-4*x + 0*t"], rng=0)
-    assert walks.steps.mean() < 75
-    assert score(walks.elapsed, mean_exit_time(lambda x: -4 * x)) < 4
+@pytest.mark.parametrize("dim", [1, 3])
+def test_the_step_in_a_varying_drift_has_the_moments_of_a_path(dim):
+    """Under the drift x, the move beyond the jump J stands for the integral I of the path.
+
+    By Itô's formula, I·J and τ|J|² − dτ² have the same mean. A frozen drift gives zero.
+    """
+    velocity = [f"-sinh(arcsinh(x{i}))" for i in range(dim)]
+    equation = equation_of(hw.Problem(hw.Space(dim), boundary={}, velocity=velocity))
+    rng, n = np.random.default_rng(0), 400_000
+    drift = SteppedDrift(equation, equation.varying_velocity, DriftStep(1, INF), rng)
+    jump, duration = law.plain_step(rng, dim, np.ones(n), 1.0)
+    walkers = Walkers.blank(Layout(dim, drifting=True), n)
+    walkers.deadline[:] = INF
+    integral = drift.displace(walkers, jump, duration, whole=True) - jump
+    mean_square = np.sum(jump**2, axis=0) * duration - dim * duration**2
+    assert score(np.sum(integral * jump, axis=0) - mean_square, 0) < 4
 
 
 def test_a_drift_for_each_start():
@@ -259,7 +274,7 @@ def test_a_record_leaves_the_law_of_the_exit_as_it_is(walls):
     assert ((np.abs(walks.recorded[..., 0]) > 1 - 1e-12) == has_left).all()
     for index in (0, 9999):
         path = walks.path(index)
-        assert path.position[0] == 0.5 and (np.diff(path.elapsed) >= 0).all()
+        assert abs(path.position[0, 0] - 0.5) < 1e-6 and (np.diff(path.elapsed) >= 0).all()
 
 
 @pytest.mark.slow

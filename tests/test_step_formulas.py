@@ -8,6 +8,7 @@ import pytest
 import heatwalk as hw
 from heatwalk.engine import law
 from heatwalk.engine.control import Taylor
+from heatwalk.engine.drift import ConstantDrift
 from heatwalk.engine.guide import Guide
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Layout, Walkers
@@ -158,11 +159,11 @@ def test_a_source_decays_within_its_step():
 
 def test_a_ball_that_drifts_just_fits():
     problem = hw.Problem(hw.Hypercube(2), boundary=0, velocity=[30, -40], diffusivity=2)
-    stepper = stepper_for(None, equation_of(problem), np.array([np.inf]))
-    walkers, distance = Walkers.blank(Layout(2), 3), np.array([1e-3, 0.05, 0.5])
-    stepper.fit(walkers, -distance)
-    lasts = np.e * walkers.ball**2 / (2 * 2 * 2)
-    np.testing.assert_allclose(walkers.ball + 50 * lasts, distance)
+    drift = ConstantDrift(equation_of(problem), -problem.velocity)
+    distance = np.array([1e-3, 0.05, 0.5])
+    radius = drift.fit(Walkers.blank(Layout(2), 3), distance)
+    lasts = np.e * radius**2 / (2 * 2 * 2)
+    np.testing.assert_allclose(radius + 50 * lasts, distance)
 
 
 def test_roulette_keeps_the_mean_weight_and_adds_no_noise_at_the_level():

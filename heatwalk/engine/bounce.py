@@ -135,7 +135,9 @@ class Bouncer:
         if self.books and hits.layout.absorbing:
             self._absorb(hits, face, overshoot / conductivity, share, normal)
 
-    def _absorb(self, hits: Walkers, face: Array, resistance: Array, share: Array, normal: Array) -> None:
+    def _absorb(
+        self, hits: Walkers, face: Array, resistance: Array, share: Array, normal: Array
+    ) -> None:
         """Stop walkers for good, with the chance that is the share of weight that `_book` takes."""
         biot, early = resistance * self.numbers[_H].take(face), self._time_before_end(hits, share)
         is_taken = self.rng.random(hits.size) * (1 + biot) < 2 * biot

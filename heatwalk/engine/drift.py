@@ -13,7 +13,7 @@ from heatwalk.data.intervals import Interval
 from heatwalk.engine.law import size_per_area
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.readings import now, until
-from heatwalk.engine.scene import DriftStep
+from heatwalk.engine.scene import DriftStep, Plan
 from heatwalk.physics.drift import VectorField
 from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import TINY, Array, norm
@@ -120,15 +120,18 @@ class LinearDrift(Drift):
 
 
 class SteppedDrift(Drift):
-    """Any drift b(t, x). A step's mean drift is b at its middle, plus c·(b(x + J) − b(x)).
+    """Any drift b(t, x). A step takes it from one random instant and place on its way.
 
-    The last term stands for the drift along the path. With c = d/(2d + 4) it has the right mean,
-    and the right covariance with the jump J of a heat ball; for a fixed time that takes c = ½.
+    These have the law of the time that a walker spends in the heat ball, so even a jump in the
+    drift is right to first order. The place is γJ, for the step's jump J, but with a random sign
+    that gives it the covariance with J of a Brownian path. That makes the step of second order.
     """
 
-    def __init__(self, equation: Equation, field: VectorField, step: DriftStep) -> None:
+    def __init__(
+        self, equation: Equation, field: VectorField, step: DriftStep, rng: np.random.Generator
+    ) -> None:
         super().__init__(equation)
-        self.field, self.step = field, step
+        self.field, self.step, self.rng = field, step, rng
 
     def fit(self, walkers: Walkers, room: Array) -> Array:
         t, diffusivity = now(self.equation, walkers), self.equation.diffusivity
@@ -179,24 +182,30 @@ class SteppedDrift(Drift):
         return np.asarray(2 * norm(gaps.T))
 
     def displace(self, walkers: Walkers, jump: Array, duration: Array, *, whole: bool) -> Array:
-        x, drift, dim = walkers.x, walkers.drift, walkers.dim
-        middle = until(self.equation, walkers, duration / 2)
-        ahead = -self.field.lenient(middle, (x + drift * (duration / 2)).T) - drift
-        aside = -self.field.lenient(now(self.equation, walkers), (x + jump).T) - drift
-        correction = ahead + (dim / (2 * dim + 4) if whole else 1 / 2) * aside
+        dim, (share, within, toss) = walkers.dim, self.rng.random((3, walkers.size))
+        # As in `law.bearing`. The mean sign is that of γ² over that of γ.
+        gamma = np.sqrt(share) * within ** (1 / dim) if whole else np.sqrt(share)
+        mean_sign = 3 / 4 * (dim + 1) / (dim + 2) if whole else 3 / 4
+        instant = share * duration
+        x = (
+            walkers.x
+            + walkers.drift * instant
+            + np.copysign(gamma, mean_sign + 1 - 2 * toss) * jump
+        )
+        drift = -self.field.lenient(until(self.equation, walkers, instant), x.T)
         # Beyond a wall that bounces, the drift need not be defined.
-        np.copyto(correction, 0, where=np.isnan(correction))
-        return np.asarray(jump + (drift + correction) * duration)
+        np.copyto(drift, walkers.drift, where=np.isnan(drift))
+        return np.asarray(jump + drift * duration)
 
 
-def drift_of(equation: Equation, step: DriftStep | None, *, by_start: bool) -> Drift | None:
-    """Return the drift of an equation's walkers; `by_start` if each start brings its own."""
-    if by_start:
+def drift_of(equation: Equation, plan: Plan, rng: np.random.Generator) -> Drift | None:
+    """Return the drift of an equation's walkers."""
+    if plan.has_own_drifts:
         return ConstantDrift(equation, None)
     if (field := equation.varying_velocity) is None:
         return None if equation.velocity is None else ConstantDrift(equation, -equation.velocity)
     if linear := field.as_linear():
         offset, rate = linear
         return LinearDrift(equation, -offset, rate) if rate else ConstantDrift(equation, -offset)
-    assert step
-    return SteppedDrift(equation, field, step)
+    assert plan.drift_step
+    return SteppedDrift(equation, field, plan.drift_step, rng)

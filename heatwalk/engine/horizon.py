@@ -1,15 +1,14 @@
 """Walks in unbounded shapes: the distance at which they are gone, and whether they come back.
 
-Heat balls grow with the distance from the walls, so a walk gets a billion sizes away in some 150
-steps. In space it has then escaped, but for a chance of one in a billion. In the plane it always
+Heat balls grow with the distance from the walls, so a walk gets a million sizes away in some 100
+steps. In space it has then escaped, but for a chance of one in a million. In the plane it always
 returns, after more steps than can be waited for; so it is put back.
 """
-
-import math
 
 import numpy as np
 
 from heatwalk.engine.landing import Passages
+from heatwalk.engine.law import longest_radius
 from heatwalk.engine.loop import advance_rounds
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Population
@@ -18,8 +17,8 @@ from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import Array, norm, pick, scattered
 
 # These govern bias, far below any error bar. In sizes: the horizon, and where walks are put back.
-_FAR, _PUT_BACK = 1e9, 3e4
-_LONGEST_ROOT, _WEAKEST_DRIFT = 1e17, 1e4  # √α that float32 holds; and κ/speed, in sizes
+_FAR, _PUT_BACK = 1e6, 1e3
+_WEAKEST_DRIFT = 1e4  # sizes: the widest layer of a drift that the horizon heeds
 # Trial walks start where walks are put back, and run until they are this factor further or nearer.
 # In space 99% then go further, in the plane half, and along a line 1%.
 _TRIALS, _FACTOR, _MOST_ROUNDS, _ESCAPING = 128, 100, 2000, 0.85
@@ -32,16 +31,15 @@ def horizon_of(scene: Scene, plan: Plan, probes: Array, times: Array) -> Horizon
     equation, geometry = scene.equation, scene.equation.geometry
     if geometry.span.is_bounded:
         return None
-    center, root = sum(geometry.box) / 2, math.sqrt(equation.diffusivity)
+    center = sum(geometry.box) / 2
     size = max(geometry.diagonal, norm(probes - center).max(initial=0))
     size = max(size, min(equation.transport_length, _WEAKEST_DRIFT * size) * equation.has_velocity)
-    radius = min(_FAR * size, _LONGEST_ROOT * root)
-    if radius < _PUT_BACK * _FACTOR * size:
+    if 2 * _FAR * size > longest_radius(equation.diffusivity):
         raise ValueError(
-            f"size²/diffusivity is {size**2 / root**2:g}; an unbounded shape needs units that put "
-            "it below 1e20"
+            f"size²/diffusivity is {size**2 / equation.diffusivity:g}; an unbounded shape needs "
+            "units that put it below 1e20"
         )
-    horizon = Horizon(np.asarray(center), radius, _PUT_BACK * size)
+    horizon = Horizon(np.asarray(center), _FAR * size, _PUT_BACK * size)
     if np.isfinite(times).all() or equation.decay:
         return horizon
     return _tried(scene, plan, horizon)
@@ -57,7 +55,7 @@ def _tried(scene: Scene, plan: Plan, horizon: Horizon) -> Horizon:
     if len(x) == 0:
         _refuse_sealed_channel(equation)
         return horizon._replace(is_open=False)
-    shell = distance / _FACTOR**2
+    shell = equation.geometry.tolerance
     template = motion.begin_inside(x, np.full(len(x), np.inf), shell, Pace())
     origin = np.arange(_TRIALS) % len(x)
     population = Population(template, motion.moving(template), origin, _TRIALS)

@@ -17,7 +17,7 @@ from heatwalk.support.arrays import TINY, Array
 _F32 = np.float32
 _HALF_RANGE = 2**31  # of an int32
 _NEGATIVE_ODD = np.int32(-_HALF_RANGE + 1)
-_TINY = _F32(1e-30)
+_TINY, _LONGEST_ROOT = _F32(1e-30), 1e17
 # The tables are rank-1 lattices in the unit square. With a stride near the golden section of their
 # size, a table's mean errs about as that of a million independent draws does.
 _TABLE_SIZE, _TABLE_STRIDE = 1024, 633
@@ -37,6 +37,11 @@ class Step(NamedTuple):
 def size_per_area(dim: int) -> float:
     """Return e/2d: the largest heat ball within a radius δ has the size α = δ²·e/2d."""
     return math.e / (2 * dim)
+
+
+def longest_radius(diffusivity: float) -> float:
+    """Return the radius of the largest heat ball whose size float32 holds."""
+    return _LONGEST_ROOT * math.sqrt(diffusivity)
 
 
 def mean_share(dim: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from heatwalk.engine.bounce import Bouncer
 from heatwalk.engine.drift import SteppedDrift, drift_of
 from heatwalk.engine.guide import Guide
-from heatwalk.engine.law import bearing
+from heatwalk.engine.law import bearing, longest_radius
 from heatwalk.engine.moving import room_by_mover
 from heatwalk.engine.population import Layout, Walkers
 from heatwalk.engine.reach import Reach, ZonedReach, fixed_wall
@@ -50,7 +50,7 @@ class Motion:
             self.bouncer = bouncer(whole=True)
             self.part_bouncer = bouncer(whole=False)
             self.source_bouncer = bouncer(whole=False, keeps_zone=True)
-        self.drift = drift_of(equation, plan.drift_step, by_start=plan.has_own_drifts)
+        self.drift = drift_of(equation, plan, self.rng)
         self.horizon, self.has_own_drifts = scene.horizon, plan.has_own_drifts
         # Only in the plainest case is a step as wide as the way to the wall, and tells of that.
         self._halts = bool(self.reach or equation.mover or equation.varying_velocity)
@@ -194,7 +194,7 @@ class Motion:
         if self.guide and not self.reach:
             room = np.minimum(room, self.longest * walkers.scale)
         if self.horizon:
-            np.minimum(room, 2 * self.horizon.radius, out=room)
+            np.minimum(room, longest_radius(self.equation.diffusivity), out=room)
         if self.equation.mover:
             room = room_by_mover(self.equation, walkers, room)
         if self.horizon and self._pass_horizon(walkers, room):

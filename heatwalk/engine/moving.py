@@ -18,7 +18,7 @@ from heatwalk.support.arrays import Array
 
 # Speed only. A radius will do if it is this share of the one that was tried; if not, the next
 # that is tried is cut by a factor between these two.
-_ENOUGH, _LEAST_CUT, _MOST_CUT = 0.6, 0.8, 1 / 16
+_ENOUGH, _LEAST_CUT, _MOST_CUT = 0.5, 0.6, 1 / 16
 _BY_CORNERS = 0.1  # So many of the stops may seem to be on no wall. More show that parts touch.
 
 

@@ -12,7 +12,7 @@ from heatwalk.geometry.contract import Closest
 from heatwalk.geometry.index import Listed
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.zones import ByZone, Zones
-from heatwalk.support.arrays import Array, pick
+from heatwalk.support.arrays import Array, norm, pick
 
 # Where the distance to the fixed faces vanishes by another wall, a walker gets away by a step of
 # this share of the fence's sag, or of the wall step if that is less.
@@ -109,11 +109,12 @@ class Reach:
         x, limit = pick(walkers.x.T, near), radius.take(near)
         if self.strong:
             least = self.step.strong * walkers.stride.take(near)
-            np.minimum(limit, np.maximum(self.strong.distance(x), least), out=limit)
+            np.minimum(limit, np.maximum(self.strong.distance_within(x, limit), least), out=limit)
         if not self.fixed:
             radius[near] = limit
             return
-        gap, shell = self.fixed.distance(x), walkers.shell.take(near)
+        shell = walkers.shell.take(near)
+        gap = self.fixed.distance_within(x, np.maximum(limit, shell))
         radius[near] = np.minimum(limit, np.maximum(gap, shell))
         if self.is_stretched:  # A flat ellipsoid can come closer to the face than a ball.
             held = (gap < limit).nonzero()[0]
@@ -198,6 +199,12 @@ class ZonedReach(Reach):
         )
         return np.asarray(np.minimum.reduce(shares * far + extras))
 
+    def _may_reach(self, walkers: Walkers, radius: Array, index: Array, other: Array | int) -> Array:
+        """Tell which of some walkers have balls that meet the box of the interface with a zone."""
+        lo, hi = self.equation.wall.interface_boxes[:, walkers.zone_row[index].astype(np.intp), other]
+        x = pick(walkers.x.T, index)
+        return np.asarray(norm(x - np.clip(x, lo, hi)) < radius[index])
+
     def _shrink_towards_later(
         self, walkers: Walkers, radius: Array, around: Listed, gaps: Array
     ) -> None:
@@ -207,6 +214,8 @@ class ZonedReach(Reach):
         counts &= self.has_limit.take(zone * len(self.largest) + other)
         if len(pairs := counts.nonzero()[0]):
             index, other = around.point.take(pairs), other.take(pairs)
+            is_near = self._may_reach(walkers, radius, index, other)
+            index, other = index[is_near], other[is_near]
             gap = self.partition.distance_to_shapes(other - 1, pick(walkers.x.T, index))
             np.minimum.at(radius, index, np.maximum(gap, self._least(walkers, index, other)))
 
@@ -215,8 +224,9 @@ class ZonedReach(Reach):
         near = (walkers.room < radius).nonzero()[0] if self.earlier else np.empty(0, np.intp)
         zone = walkers.zone_row.take(near).astype(np.intp)
         for other in self.earlier:
-            if len(index := near[(zone > other) & self.has_limit[:, other].take(zone)]):
-                gap = self.equation.wall.piece(other).bound(pick(walkers.x.T, index))
+            index = near[(zone > other) & self.has_limit[:, other].take(zone)]
+            if len(index := index[self._may_reach(walkers, radius, index, other)]):
+                gap = self.equation.wall.to_interfaces(other)(pick(walkers.x.T, index))
                 least = self._least(walkers, index, other)
                 radius[index] = np.minimum(radius[index], np.maximum(gap, least))
 

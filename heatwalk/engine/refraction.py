@@ -16,12 +16,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from heatwalk.geometry.index import Boxes
 from heatwalk.engine.guide import Guide
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.reach import ZonedReach
 from heatwalk.engine.readings import Clock, source_of
 from heatwalk.physics.equation import Equation
-from heatwalk.support.arrays import TINY, Array
+from heatwalk.support.arrays import TINY, Array, pick
 
 # These govern bias, which is then measured.
 # Into a far poorer conductor, o′ is cut until p is about this. Frequent shallow passages resolve
@@ -61,11 +62,17 @@ class Refractor:
         self.rng, self.clock, self.guide = rng, clock, guide
         self.media, self.partition = equation.media, equation.zones.partition
         self.resistance = equation.zones.resistance
+        self.boxes = Boxes(*equation.wall.interface_boxes[:, np.triu(equation.wall.touches)])
         self.is_flat = all(np.isinf(each.surfaces.radius).all() for each in self.partition.shapes)
 
     def intercept(self, x: Array, flight: Array, to_wall: Array) -> Interception:
         """Find which of the (d, n) flights meet an interface before the shares `to_wall`."""
-        share, patch = self.partition.cross(x.T, flight.T)
+        # Most of the surface of a body is wall, so most rays need not be cast again.
+        ends = np.minimum(x, x + flight).T, np.maximum(x, x + flight).T
+        near = np.bincount(self.boxes.meeting(*ends)[1]).nonzero()[0]
+        share, patch = np.full(len(to_wall), np.inf), np.zeros(len(to_wall), np.intp)
+        if len(near):
+            share[near], patch[near] = self.partition.cross(pick(x.T, near), pick(flight.T, near))
         index = ((share <= 1) & (share < to_wall)).nonzero()[0]
         share, flight = share.take(index), flight.take(index, axis=1)
         if len(index) == 0:

@@ -28,8 +28,8 @@ _OF_THICKNESS = 12.0  # Speed only: longer steps just bounce more often.
 _OF_SKIN = 0.3  # of k/h, where a source may be thinner than the step; that errs at first order
 _PER_OCTAVE, _OFF_ROUND = 8, 0.37  # The second keeps round numbers away from the jumps.
 _OF_LAYER = 1.5  # of the thickness of a zone: how far the steps of another reach into it
-_OUTER = 0.25  # of the distance from an unbounded shape's frame, beyond which its walls are flat
-_DRIFT_TOLERANCE = 1.0  # times the share
+_OUTER = 0.3  # of the distance from an unbounded shape's frame, beyond which its walls are flat
+_DRIFT_TOLERANCE = 1.25  # times the share. At 0.25, mean exit times err by up to about 0.15%.
 _STRONG = 3.0  # Places that need steps this much shorter than the others have them to themselves.
 
 
@@ -148,8 +148,10 @@ class WallSteps:
         _, thickness, radius, _ = found
         # A thin part is cooled by the mean of h over a much longer way than k/h says.
         fin = math.sqrt(medium.conductivity * thickness / (2 * float(h.mean()) + TINY))
+        # The frame of an endless fin is only as long as that is thick.
+        is_channel = not geometry.span.is_bounded and thickness < math.inf
         return min(
-            _OF_SIZE * geometry.diagonal,
+            _OF_SIZE * max(geometry.diagonal, _OF_THICKNESS * thickness if is_channel else 0),
             math.inf if self.adapt else _OF_THICKNESS * thickness,
             _OF_RADIUS * radius,
             _OF_FIN_LENGTH * min(float(_rounded(fin)), equation.transport_length),

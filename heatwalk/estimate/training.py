@@ -20,7 +20,7 @@ PILOT, _LARGEST_PILOT = 4096, 65_536  # walks that a fit is made on: at first, a
 _REFIT = 16  # A larger fit is made on one in so many of the walks, if that doubles it.
 _MOST_OWN_FITS = 16  # More starts than this share their fits.
 _LEAST_TO_TRAIN = 2000  # walks for one fit
-_HIGHEST_IN_A_DRIFT = 2  # degree
+_HIGHEST_WITH_TAILS = 2  # degree
 _MOST_TIMES = 128  # that get a fit of their own
 _STORABLE = 6_000_000  # numbers that are kept of the pilot's walks
 
@@ -128,6 +128,7 @@ def _fit_group(run: Run, group: int, sample: Sample) -> None:
 def _degrees(run: Run, walks: int) -> list[int]:
     equation, highest = run.request.equation, run.request.stepper.degree
     # A drift makes each degree a power of the walk's age, not of its root. Ages have long tails.
-    if equation.velocity is not None:
-        highest = min(highest, _HIGHEST_IN_A_DRIFT)
+    # So have the places where walks stop in an unbounded shape.
+    if equation.velocity is not None or not equation.geometry.span.is_bounded:
+        highest = min(highest, _HIGHEST_WITH_TAILS)
     return controls.degrees(equation.dim, walks, highest)

@@ -272,6 +272,11 @@ class Patched(Solid):
         """Surfaces this close count as one. It covers the round-off of float32 mesh files."""
         return self.probe_length / 4
 
+    @cached_property
+    def sags(self) -> Array:
+        """How far each patch may be from a curved surface that it stands for."""
+        return np.zeros(self.patch_count)
+
     def is_behind(self, surfaces: Surfaces, row: int) -> bool:
         """Tell whether the whole shape is known to lie behind one of its own surfaces."""
         return False
@@ -326,6 +331,19 @@ class Faced(Patched):
 
 class Geometry(Faced):
     """All that the package asks of a shape."""
+
+    @cached_property
+    def bodies(self) -> dict[str, "Geometry"]:
+        """The named bodies of the assemblies that it is made of, in order."""
+        return {}
+
+    def pushed(self, depth: Array) -> "Geometry | None":
+        """Return the shape with each patch moved outward by a small depth; None if it cannot."""
+        return self.with_depths(depth) if depth.any() else self
+
+    def with_depths(self, depth: Array) -> "Geometry | None":
+        """Return what `pushed` does, for depths that are not all zero."""
+        return None
 
     def touch(self, point: Array, patch: Array) -> tuple[Array, Array]:
         """Look the normals and faces up by patch where that will do, or else `touch_by_point`."""

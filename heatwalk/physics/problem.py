@@ -17,7 +17,7 @@ from heatwalk.physics.boundary import Boundary
 from heatwalk.physics.drift import velocity_of
 from heatwalk.physics.equation import NEEDS_FAR, Equation
 from heatwalk.physics.material import Material, Medium, check_material, conductivity_of
-from heatwalk.physics.regions import Contact, Region, resistances, wall_with
+from heatwalk.physics.regions import Contact, Region, resistances, wall_with, with_bodies
 from heatwalk.physics.walls import Condition, Power, heating
 from heatwalk.physics.zones import ByZone, Zones, by_zone
 from heatwalk.support.arrays import Array, norm, pick
@@ -81,7 +81,8 @@ class Problem(Frozen):
     decay : float
         λ, per time.
     regions : dict of str and Region, optional
-        Parts of the domain with a material, a source or an initial value of their own.
+        Parts of the domain with a material, a source or an initial value of their own. Each
+        body of an `Assembly` is one.
     contact : dict, optional
         Resistances between regions, such as ``{("die", "*"): 2e-5}``; in SI, m²K/W. ``"*"`` is
         whatever else the region touches.
@@ -124,7 +125,8 @@ class Problem(Frozen):
             raise ValueError("give diffusivity or material, not both")
         _warn_of_units(geometry, check_material(material, "material"))
         constant, varying = velocity_of(velocity, "velocity", dim)
-        wall = wall_with({} if regions is None else regions, geometry)
+        regions = with_bodies({} if regions is None else regions, geometry)
+        wall = wall_with(regions, geometry)
         q, volume_error = _spread(heating(source, "source", dim), wall, None)
         equation = Equation(
             wall,
@@ -157,14 +159,20 @@ class Problem(Frozen):
         parts = equation.source.parts if isinstance(equation.source, ByZone) else [equation.source]
         warn_of_origins([*equation.boundary.data(), *parts])
 
-    def plot(self, ax: "Axes | None" = None, *, resolution: int = 400, **at: float) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw a slice with the regions and the conditions, to check a set-up by eye.
 
-        `resolution` and `at` are those of `slice_grid`: ``problem.plot(z=0.005)``.
+        The options are those of `Domain.plot`: ``problem.plot(z=0.005)``.
         """
         from heatwalk.analysis.shapes import plot_problem
 
-        return plot_problem(self, ax, resolution=resolution, **at)
+        return plot_problem(self, ax, **options)
+
+    def plot3d(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the wall of a 3-D body, coloured by condition; see `Domain.plot3d`."""
+        from heatwalk.analysis.solids import plot_problem3d
+
+        return plot_problem3d(self, ax, **options)
 
     def __repr__(self) -> str:
         zones = self._equation.zones

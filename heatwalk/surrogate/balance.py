@@ -71,14 +71,16 @@ def _inflow(surrogate: Surrogate, t: Array, courses: Array) -> Array:
     power = np.zeros(len(t))
     for zone, source in equation.sources:
         power += equation.wall.volume(zone).value * _course(source, t, equation.dim)
-    outer = sides.found.take(np.flatnonzero(sides.beyond == OUTSIDE))
+    on_wall = np.flatnonzero(sides.beyond == OUTSIDE)
+    outer = sides.found.take(on_wall)
     for condition, own in equation.boundary.with_points(outer.face):
         _, flux, h, ambient = (_course(data, t, equation.dim) for data in condition)
         wall = outer.take(own)
         power += wall.total * (flux + h * (ambient - field.level))
         if condition.h:
             inner = wall.point - equation.geometry.tolerance * wall.normal
-            power -= h * (courses @ (wall.weight @ field.shapes_at(wall.point, inner)))
+            shapes = field.shapes_at(wall.point, inner, sides.zone[on_wall[own]])
+            power -= h * (courses @ (wall.weight @ shapes))
     return power
 
 

@@ -69,9 +69,10 @@ class Field:
         """Return the lengths over which the field errs, at (d, n) points."""
         return self.scales.take(self.space.grid.near_voxel(x), mode="clip")
 
-    def shapes_at(self, x: Array, anchor: Array) -> Array:
+    def shapes_at(self, x: Array, anchor: Array, zone: Array | None = None) -> Array:
         """Return the (n, r) values of the shapes at (n, d) points, in the anchors' elements."""
-        element = self.space.element_at(anchor.T, self.space.equation.zone_at(anchor))
+        zone = self.space.equation.zone_at(anchor) if zone is None else zone
+        element = self.space.element_at(anchor.T, zone)
         offset = x - self.space.center.T[element]
         squares = (offset[:, :, None] * offset[:, None]).reshape(-1, x.shape[1] ** 2)
         terms = np.einsum("nc,ncr->nr", np.c_[offset, squares / 2], self.slopes[element])

@@ -249,6 +249,27 @@ class Combination(Geometry):
     def seams(self) -> Array:
         return np.concatenate(find_seams(self, self._parts, self._signs))
 
+    @cached_property
+    def bodies(self) -> dict[str, Geometry]:
+        kept = (
+            part for part, sign in zip(self._parts, self._signs, strict=True) if sign == self._outer
+        )
+        return {name: body for part in kept for name, body in part.bodies.items()}
+
+    @cached_property
+    def sags(self) -> Array:
+        return np.concatenate([part.sags for part in self._parts])
+
+    def with_depths(self, depth: Array) -> Geometry | None:
+        each = zip(self._parts, self._signs, self._split(depth), strict=True)
+        parts = [part.pushed(own * sign * self._outer) for part, sign, own in each]
+        if not all(parts):
+            return None
+        box = self.box[0] - depth.max(), self.box[1] + depth.max()
+        return Combination(
+            [part for part in parts if part], self._signs, self._outer, Span(box, box)
+        )
+
     def _split(self, patches: Array) -> list[Array]:
         return np.split(patches, self._first_patches[1:])
 

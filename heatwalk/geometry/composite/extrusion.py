@@ -34,6 +34,10 @@ class Extrusion(Wrapper):
     def lift(self, distance: Distance) -> Distance:
         return lambda x: corner_distance(distance(x[:, :2]), self._slab(x))
 
+    @cached_property
+    def bodies(self) -> dict[str, Geometry]:
+        return {name: Extrusion(body, self._height) for name, body in self.base.bodies.items()}
+
     def approach(self, velocity: Array) -> Array:
         return Geometry.approach(self, velocity)
 

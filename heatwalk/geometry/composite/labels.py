@@ -18,32 +18,64 @@ from heatwalk.geometry.span import Span
 from heatwalk.support.arrays import Array, pick, runs
 
 
-class Named(Wrapper):
-    """A shape with one name for all its faces."""
+class _Renamed(Wrapper):
+    """A shape whose faces have other `names`, of which several may be the same."""
 
-    def __init__(self, base: Geometry, name: str) -> None:
-        super().__init__(unlabelled(base), base.span, [name])
+    def __init__(self, base: Geometry, span: Span, names: Sequence[str]) -> None:
+        super().__init__(base, span, tuple(dict.fromkeys(names)))
+        self._face_of = np.array([self.faces.index(name) for name in names], np.intp)
 
     def nearest(self, x: Array) -> Closest:
-        return self.base.nearest(x)._replace(face=np.zeros(len(x), np.intp))
+        found = self.base.nearest(x)
+        return found._replace(face=self._face_of.take(found.face))
 
     @cached_property
     def patch_faces(self) -> Array | None:
         table = self.base.patch_faces
-        return None if table is None else 0 * table
+        return None if table is None else self._face_of.take(table)
 
     def touch_by_point(self, point: Array, patch: Array) -> tuple[Array, Array]:
-        return self.base.touch(point, patch)[0], np.zeros(len(point), np.intp)
+        normal, face = self.base.touch(point, patch)
+        return normal, self._face_of.take(face)
 
     def distance_to_faces(self, faces: Array) -> Distance | None:
-        return self.base.distance_to_faces(np.repeat(faces, len(self.base.faces)))
+        return self.base.distance_to_faces(faces[self._face_of])
+
+    def boxes_around(self, faces: Array) -> Array:
+        return self.base.boxes_around(faces[self._face_of])
+
+
+class Body(_Renamed):
+    """A body of an assembly. The faces that the user has not named are called "NAME.wall"."""
+
+    def __init__(self, base: Geometry, name: str) -> None:
+        names = [face if face in base.given_names else f"{name}.wall" for face in base.faces]
+        super().__init__(base, base.span, names)
+        self.name = name
+
+    @cached_property
+    def bodies(self) -> dict[str, Geometry]:
+        return {self.name: unlabelled(self.base)}
+
+
+class Named(_Renamed):
+    """A shape with one name for all its faces."""
+
+    def __init__(self, base: Geometry, name: str) -> None:
+        bare = unlabelled(base)
+        super().__init__(bare, base.span, [name] * len(bare.faces))
 
     @cached_property
     def sheets(self) -> list[Sheet] | None:
         return self.base.sheets and [sheet for sheet in self.base.sheets if sheet.is_wall]
 
-    def boxes_around(self, faces: Array) -> Array:
-        return self.base.boxes_around(np.repeat(faces, len(self.base.faces)))
+    @cached_property
+    def sags(self) -> Array:
+        return self.base.sags
+
+    def with_depths(self, depth: Array) -> Geometry | None:
+        base = self.base.pushed(depth)
+        return base and Named(base, self.faces[0])
 
     def may_hold_rim(self, points: Array, is_round: Array) -> Array:
         return np.zeros(len(points), bool)
@@ -110,6 +142,14 @@ class Tagged(Wrapper):
     def nearest(self, x: Array) -> Closest:
         point, normal, face = self.base.nearest(x)
         return Closest(point, normal, self._relabel(point, normal, None, face))
+
+    @cached_property
+    def sags(self) -> Array:
+        return self.base.sags
+
+    def with_depths(self, depth: Array) -> Geometry | None:
+        base = self.base.pushed(depth)
+        return base and Tagged(base, self.tags)
 
     @cached_property
     def patch_faces(self) -> None:

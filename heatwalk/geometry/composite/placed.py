@@ -141,6 +141,18 @@ class Placed(Wrapper):
         )
         return self.lift(self.base.stretched(own))
 
+    @cached_property
+    def bodies(self) -> dict[str, Geometry]:
+        return {name: Placed(body, self.placement) for name, body in self.base.bodies.items()}
+
+    @cached_property
+    def sags(self) -> Array:
+        return self.base.sags * self.placement.factor
+
+    def with_depths(self, depth: Array) -> Geometry | None:
+        base = self.base.pushed(depth / self.placement.factor)
+        return base and Placed(base, self.placement)
+
     def approach(self, velocity: Array) -> Array:
         return self.base.approach(turn(self.placement.back, velocity.T).T)
 

@@ -49,6 +49,10 @@ class Wrapper(Geometry):
         return self.base.surfaces
 
     @cached_property
+    def bodies(self) -> dict[str, Geometry]:
+        return self.base.bodies
+
+    @cached_property
     def seams(self) -> Array:
         return self.base.seams
 

@@ -132,6 +132,9 @@ class BoxGeometry(Convex):
         lo, hi = np.array(self.box)[..., None]
         return np.array([(lo + hi) / 2, (hi - lo) / 2])
 
+    def with_depths(self, depth: Array) -> "BoxGeometry":
+        return BoxGeometry(self.box[0] - depth[::2], self.box[1] + depth[1::2])
+
     def cross(self, x: Array, jump: Array) -> Crossing:
         return through_box(self.frame, x, jump)
 

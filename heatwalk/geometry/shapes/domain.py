@@ -15,9 +15,10 @@ from heatwalk.geometry.composite.extrusion import Extrusion
 from heatwalk.geometry.composite.labels import Named, Tag, tagged, unlabelled
 from heatwalk.geometry.composite.markers import ByFormula, ByFunction, Marker, within
 from heatwalk.geometry.composite.placed import Placed, Placement, rotated
-from heatwalk.geometry.composite.smooth import smooth_face
+from heatwalk.geometry.composite.smooth import numbered_faces, smooth_face
 from heatwalk.geometry.contract import Closest, Geometry, resolution
 from heatwalk.geometry.given import Given
+from heatwalk.geometry.wall.listing import FaceList, list_faces
 from heatwalk.geometry.wall.resolved import wall_of
 from heatwalk.geometry.wall.sampled import Size
 from heatwalk.support.arrays import Array, evenly_spread
@@ -158,10 +159,11 @@ class Domain(ABC):
         where: "str | Callable[[Array], ArrayLike] | Domain | None" = None,
         *,
         at: ArrayLike | None = None,
+        number: ArrayLike | None = None,
     ) -> "Domain":
         """Return the shape with a part of its wall called `name`.
 
-        Give either `where` or `at`. A later tag overrides an earlier one.
+        Give one of `where`, `at` and `number`. A later tag overrides an earlier one.
 
         Parameters
         ----------
@@ -172,14 +174,18 @@ class Domain(ABC):
         at : array_like, shape (d,)
             Names the one smooth face that is nearest to this point. A face ends where the wall
             folds by more than 30°.
+        number : int or list of int
+            Names the smooth faces that have these numbers in `list_faces`.
         """
         name, base = check_name(name), _with_wall(self)
-        if (where is None) == (at is None):
+        if (given := sum(each is not None for each in (where, at, number))) != 1:
             raise TypeError(
-                "tag takes either where, a condition or a shape, or at, a point by a face; "
-                f"got {'neither' if at is None else 'both'}"
+                "tag takes either where, a condition or a shape; or at, a point by a face; or a "
+                f"face's number. It got {'neither' if given == 0 else 'both, or all three'}"
             )
-        if where is None:
+        if number is not None:
+            marker = numbered_faces(unlabelled(base), number)
+        elif where is None:
             marker = smooth_face(unlabelled(base), _near_wall(base, at))
         else:
             marker = _marker(base, where)
@@ -187,6 +193,14 @@ class Domain(ABC):
         if isinstance(where, Domain | str) and not _picks_any(base, marker):
             warn(f"tag {name!r}: no wall point was found where {brief(where)}; check its units")
         return Shape(tagged(base, Tag(name, marker)))
+
+    @waiting("listing the faces")
+    def list_faces(self) -> FaceList:
+        """Return the smooth faces, largest first, each with `number`, `area`, `point` and `normal`.
+
+        The list prints as a table.
+        """
+        return list_faces(geometry_of(self))
 
     @waiting("measuring the volume")
     def volume(self) -> float:
@@ -207,14 +221,25 @@ class Domain(ABC):
         mask = np.array([face in (None, each) for each in self.faces])
         return _told(wall_of(geometry_of(self)).area(mask), "area", is_sure=face is None)
 
-    def plot(self, ax: "Axes | None" = None, *, resolution: int = 400, **at: float) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the shape, or a slice of it, with its faces coloured and named.
 
-        `resolution` and `at` are those of `slice_grid`: ``part.plot(z=0.005)``.
+        `resolution` and the place of the slice are as in `slice_grid`: ``part.plot(z=0.005)``.
+        `units`, such as ``{"length": "m"}``, go into the labels. A thin slice is drawn wider by a
+        factor, which `stretch` sets.
         """
         from heatwalk.analysis.shapes import plot_domain
 
-        return plot_domain(self, ax, resolution=resolution, **at)
+        return plot_domain(self, ax, **options)
+
+    def plot3d(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the wall of a 3-D shape, coloured by face, with the numbers of `list_faces`.
+
+        `elev` and `azim` turn the view, in degrees. `numbers=False` leaves those out.
+        """
+        from heatwalk.analysis.solids import plot_domain3d
+
+        return plot_domain3d(self, ax, **options)
 
     def __repr__(self) -> str:
         sizes = np.abs(self.bounds)

@@ -47,6 +47,9 @@ class _BallGeometry(Convex):
         normal = unit(x - self.center)
         return Closest(self.center + self.radius * normal, normal, np.zeros(len(x), np.intp))
 
+    def with_depths(self, depth: Array) -> Convex:
+        return _BallGeometry(self.center, self.radius + depth[0])
+
     @property
     def detail(self) -> float:
         return self.radius
@@ -165,6 +168,11 @@ class _CylinderGeometry(Convex):
         point = (self.start + self.end) / 2 + along[:, None] * self._axis + rho[:, None] * radial
         normal = np.where(side[:, None], radial, sign[:, None] * self._axis)
         return Closest(point, normal, np.where(side, 0, 1 + (sign > 0)))
+
+    def with_depths(self, depth: Array) -> Convex:
+        side, start, end = depth
+        ends = self.start - start * self._axis, self.end + end * self._axis
+        return _CylinderGeometry(*ends, self.radius + side)
 
     @property
     def detail(self) -> float:

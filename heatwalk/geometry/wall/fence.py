@@ -8,7 +8,7 @@ import numpy as np
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.grid import FarField
 from heatwalk.geometry.rays import Distance
-from heatwalk.support.arrays import Array, pick
+from heatwalk.support.arrays import Array, norm, pick
 from heatwalk.support.frozen import without_caches
 
 # The tree may answer with a point that is further than the nearest by this share. That is quicker.
@@ -70,7 +70,21 @@ class Fence:
     ) -> None:
         self.geometry, self.faces, self.outline = geometry, faces, outline
         self.detail, self.sag = min(detail, geometry.detail), outline.sag if outline else np.inf
+        boxes = geometry.boxes_around(faces)
+        self._hull = (
+            boxes[:, 0].min(axis=0, initial=np.inf),
+            boxes[:, 1].max(axis=0, initial=-np.inf),
+        )
         self._is_endless = geometry.is_endless(faces)
+
+    def distance_within(self, x: Array, enough: Array) -> Array:
+        """Return what `distance` does; but any bound will do that is above (n,) lengths."""
+        if self.outline is None:
+            return self.distance(x)
+        result = norm(x - np.clip(x, *self._hull))
+        if len(near := (result <= enough).nonzero()[0]):
+            result[near] = np.maximum(result[near], self.distance(pick(x, near)))
+        return result
 
     def distance(self, x: Array) -> Array:
         """Return a bound on the unsigned distance from (n, d) points to the faces."""

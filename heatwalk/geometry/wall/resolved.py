@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.facets.links import pieces
 from heatwalk.geometry.facets.search import Nearby
@@ -16,14 +17,19 @@ from heatwalk.geometry.wall.sampled import PRECISION, Sides, Size, Wall
 from heatwalk.support.arrays import TINY, Array, joined
 
 _MOST_FACETS, _FINEST_LEVEL = 60_000, 4  # A table with more is not refined, as that takes seconds.
+_COSTLY = 50  # Speed only: steps in a box, as a mesh's distance takes.
 _SAMPLES, _LEAST_SAMPLES = 4096, 256  # for the surveys of all zones, and of each
 
 
 def wall_of(body: Geometry, regions: Sequence[Geometry] = ()) -> Wall:
     """Return the wall of a body with some regions. Nothing is worked out until it is asked for."""
-    partition = Partition(body, regions)
-    build = partial(ResolvedWall if partition.is_resolved else Wall, partition)
-    return build() if regions else body.remember("wall", build)
+
+    def build() -> Wall:
+        partition = Partition(body, regions)
+        return (ResolvedWall if partition.is_resolved else Wall)(partition)
+
+    is_own = not regions or list(regions) == list(body.bodies.values())
+    return body.remember(("wall", len(regions)), build) if is_own else build()
 
 
 class ResolvedWall(Wall):
@@ -113,6 +119,27 @@ class ResolvedWall(Wall):
         some = facets.take(rng.integers(len(facets.face), size=count))
         point, normal, _ = some.shadows(some.at(rng.dirichlet(np.ones(self.body.dim), count)))
         return even, Closest(*map(joined, zip(even, (point, normal, some.face), strict=True)))
+
+    @cached_property
+    def interface_boxes(self) -> Array:
+        facets = self.partition.facets()
+        facets = facets.take(facets.beyond != OUTSIDE)
+        slack = facets.sag() + self.body.tolerance + self.partition.hop
+        lo, hi = np.full((2, *self.touches.shape, self.body.dim), np.inf)
+        for pair in ((facets.zone, facets.beyond), (facets.beyond, facets.zone)):
+            np.minimum.at(lo, pair, facets.corners.min(axis=1) - slack)
+            np.minimum.at(hi, pair, -facets.corners.max(axis=1) - slack)
+        return np.array([lo, -hi])
+
+    def to_interfaces(self, zone: int) -> Distance:
+        def build() -> Nearby:
+            facets = self.partition.facets().around(zone)
+            return Nearby(facets.take(facets.beyond != OUTSIDE), self.body.box, self.body.finder)
+
+        # Among a few flat walls the zone's own shape is the quicker to ask.
+        if self.piece(zone).cost < _COSTLY:
+            return super().to_interfaces(zone)
+        return self.remember(("interfaces", zone), build).distance
 
     def _neighbours(self) -> list[tuple[Array | int, Array]]:
         return [(self.partition.facets().zone, self.partition.facets().beyond)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.facets.table import OUTSIDE
 from heatwalk.geometry.index import boxes_within
@@ -170,6 +171,16 @@ class Wall(Remembering):
             touches[zone, beyond] = True
         pairs = touches[:, :-1] & ~np.eye(len(touches), dtype=bool)
         return np.asarray(pairs | pairs.T)
+
+    @cached_property
+    def interface_boxes(self) -> Array:
+        """The corners of a box around the interface of each two zones: (2, zones, zones, d)."""
+        shape = 2, *self.touches.shape, self.body.dim
+        return np.broadcast_to(np.reshape([-np.inf, np.inf], (2, 1, 1, 1)), shape)
+
+    def to_interfaces(self, zone: int) -> Distance:
+        """Return a bound on the distance to the interfaces of a zone, from outside it."""
+        return self.piece(zone).bound
 
     def _neighbours(self) -> list[tuple[Array | int, Array]]:
         walls = {zone: self.survey(zone).wall for zone in self.zones}

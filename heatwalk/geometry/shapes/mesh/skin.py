@@ -6,12 +6,12 @@ import numpy as np
 
 from heatwalk.geometry.contract import Closest, Geometry, nowhere
 from heatwalk.geometry.facets.sheets import Sheet
-from heatwalk.geometry.folds import smooth_group
+from heatwalk.geometry.folds import SMOOTH_COSINE, smooth_group
 from heatwalk.geometry.grid import FarField
 from heatwalk.geometry.rays import Crossing, Distance
 from heatwalk.geometry.shapes.mesh.tree import Tree, TreeFinder
 from heatwalk.geometry.surfaces import Surfaces
-from heatwalk.support.arrays import Array, dot, norm, pick, power, scattered, turned
+from heatwalk.support.arrays import TINY, Array, dot, norm, pick, power, scattered, turned
 
 # A ray's start is rounded to float32, which moves it by up to a tenth of this share of the size.
 _CLEARANCE = 4e-7
@@ -21,6 +21,8 @@ _SURE_IF_GENTLE, _SURE_IF_SHARP = 0.3, 1 - 1e-9  # see `Skin._sure`
 _MOST_SAMPLES, _SAMPLES_PER_TRIANGLE = 4000, 50  # that look for buried surface
 # The girth of a wire or a bore is about 4 of its facets' short edges; those are the shortest 1%.
 _EDGES_PER_DETAIL, _SHORT_EDGES, _LEAST_DETAIL = 4, 0.01, 1e-3
+_UNEVEN = 1.5  # A triangle may be this much wider than the next, on one curved face.
+_LEAST_COSINE = 0.3  # A sharp corner is pushed out by no more than its depth over this.
 # Speed only, in steps in a box: a distance over the fourth root of the triangles, and a ray.
 _COST, _RAY_COST = 15, 30
 # Speed only. Long steps do with a coarser grid of distances, which is quicker to fill.
@@ -200,12 +202,40 @@ class Skin(Geometry):
     def patch_faces(self) -> Array:
         return np.zeros(len(self.triangles), np.intp)
 
-    def smooth_with(self, patch: int) -> Array:
+    @property
+    def _across_edges(self) -> tuple[Array, Array]:
+        """The pairs of sides that share an edge, each as 3 × its triangle + its first corner."""
         ends = np.sort(self.triangles[:, [[0, 1], [1, 2], [2, 0]]].astype(np.int64), axis=2)
         edge = (ends[..., 0] * len(self.vertices) + ends[..., 1]).ravel()
         order = np.argsort(edge, kind="stable")
         shared = np.flatnonzero(np.diff(edge[order]) == 0)
-        return smooth_group(self._normals, order[shared] // 3, order[shared + 1] // 3, patch)
+        return order[shared], order[shared + 1]
+
+    def smooth_with(self, patch: int) -> Array:
+        one, other = self._across_edges
+        return smooth_group(self._normals, one // 3, other // 3, patch)
+
+    @cached_property
+    def sags(self) -> Array:
+        """A chord of width w, between folds of the angle θ, hangs by wθ/8."""
+        sides, corners = np.array(self._across_edges), self.vertices[self.triangles]
+        longest = norm(np.roll(corners, -1, axis=1) - corners).max(axis=1)
+        width = (2 * areas_of(self.vertices, self.triangles) / longest)[sides // 3]
+        cosine = dot(*self._normals[sides // 3])
+        angle = np.arccos(np.minimum(cosine, 1)) * (cosine > SMOOTH_COSINE)
+        sags = np.zeros(len(self.triangles))
+        np.maximum.at(sags, sides.ravel() // 3, np.tile(_UNEVEN * width.min(axis=0) * angle / 8, 2))
+        return sags
+
+    def with_depths(self, depth: Array) -> "Skin":
+        """Each corner moves along the mean normal of its moved triangles, as far as any needs."""
+        corners, normals = self.triangles[depth != 0], self._normals[depth != 0, None]
+        way, length = np.zeros_like(self.vertices), np.zeros(len(self.vertices))
+        np.add.at(way, corners, normals * np.sign(depth[depth != 0, None, None]))
+        way /= norm(way)[:, None] + TINY
+        cosine = np.maximum(np.abs(dot(way[corners], normals)), _LEAST_COSINE)
+        np.maximum.at(length, corners.ravel(), (np.abs(depth[depth != 0, None]) / cosine).ravel())
+        return Skin(self.vertices + way * length[:, None], self.triangles)
 
     @property
     def whole_patches(self) -> bool:
