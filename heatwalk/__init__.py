@@ -4,6 +4,7 @@ from heatwalk import analysis, paper
 from heatwalk.analysis.shapes import slice_grid
 from heatwalk.data.table import Table
 from heatwalk.engine.rules import PaperRule, ShellRule, SphereRule
+from heatwalk.estimate.preview import Preview, preview
 from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.solve import refine, solve
 from heatwalk.estimate.walk import walk
@@ -19,7 +20,7 @@ from heatwalk.physics.material import Material
 from heatwalk.physics.problem import Problem
 from heatwalk.physics.quantities import Average, Gradient, HeatFlow
 from heatwalk.physics.regions import Region
-from heatwalk.physics.walls import Convection, Flux, Insulated, Power
+from heatwalk.physics.walls import Convection, Flux, Insulated, Power, Radiation
 
 __version__ = "0.1.0"
 
@@ -43,7 +44,9 @@ __all__ = [
     "PaperRule",
     "Polygon",
     "Power",
+    "Preview",
     "Problem",
+    "Radiation",
     "Region",
     "ShellRule",
     "Solution",
@@ -53,6 +56,7 @@ __all__ = [
     "Walks",
     "analysis",
     "paper",
+    "preview",
     "refine",
     "slice_grid",
     "solve",

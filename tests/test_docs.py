@@ -69,8 +69,9 @@ def test_imports_run_one_way():
                 if LAYERS.index(target) > LAYERS.index(layer):
                     upward.add(node.names[0].name)
     assert upward == {
-        f"plot_{each}" for each in ("domain", "domain3d", "problem", "problem3d", "solution")
-    }
+        f"plot_{each}"
+        for each in ("domain", "domain3d", "problem", "problem3d", "solution", "preview")
+    } | {"save_preview"}
 
 
 def test_no_module_reaches_into_the_underscores_of_another():

@@ -47,7 +47,15 @@ class Data:
         Whether it is a power that is yet to be spread over an area or a volume.
     """
 
-    def __init__(self, value: Any, name: str, dim: int | None, *, takes_time: bool = True) -> None:
+    def __init__(
+        self,
+        value: Any,
+        name: str,
+        dim: int | None,
+        *,
+        takes_time: bool = True,
+        takes_u: bool = False,
+    ) -> None:
         refuse_units(value, name)
         if takes_time and is_series(value):
             value = from_series(value, name)
@@ -57,9 +65,9 @@ class Data:
         self.timed = self.placed = self.is_total = False
         self._factor = 1.0
         if isinstance(value, str):
-            formula = self.formula = _formula(value, name, dim, takes_time)
+            formula = self.formula = _formula(value, name, dim, takes_time, takes_u)
             self.timed, self.placed = formula.timed, formula.radial or bool(formula.axes)
-            if not (self.timed or self.placed):
+            if not (self.timed or self.placed or formula.reads_u):
                 self.constant = number(float(formula(np.ones(1), np.ones((1, 1)))), name)
         elif isinstance(value, Table) and not takes_time:
             raise TypeError(f"{name} depends on place alone, so it cannot be a Table")
@@ -194,9 +202,9 @@ def warn_of_origins(data: Iterable[Data | None]) -> None:
         return
 
 
-def _formula(source: str, name: str, dim: int | None, takes_time: bool) -> Formula:
+def _formula(source: str, name: str, dim: int | None, takes_time: bool, takes_u: bool) -> Formula:
     try:
-        return Formula(source, name, dim, takes_time)
+        return Formula(source, name, dim, takes_time, takes_u)
     except ValueError:
         refuse_file(source, name)
         raise

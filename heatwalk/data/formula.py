@@ -32,6 +32,7 @@ _ORDER = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 # numexpr takes few operands in one program, so longer formulas run in stages.
 _MOST_NAMES, _MOST_TEXT = 9, 600
+_SOME_U = np.array(1000.0)  # A formula that reads u is searched for pulses and spots at this.
 _RUN = {"casting": "same_kind", "ex_uses_vml": False}
 
 
@@ -71,10 +72,12 @@ class _Program:
 class Formula:
     """A formula, rebuilt from an allow-list. The user's own text never reaches numexpr."""
 
-    def __init__(self, source: str, name: str, dim: int | None, takes_time: bool) -> None:
+    def __init__(
+        self, source: str, name: str, dim: int | None, takes_time: bool, takes_u: bool = False
+    ) -> None:
         self.source, self.name, self.dim, self.takes_time = source, name, dim, takes_time
         self.axes: set[int] = set()
-        self.radial = False
+        self.takes_u, self.radial, self.reads_u = takes_u, False, False
         self.stages: list[_Term] = []
         try:
             term = self._term(self._tree)
@@ -92,8 +95,8 @@ class Formula:
         if trial.dtype.kind == "c":
             self._refuse("its value is complex")
 
-    def __call__(self, t: Array, x: Array) -> Array:
-        scope = {"t": t} | {f"x{i}": x[:, i] for i in self.axes}
+    def __call__(self, t: Array, x: Array, u: Array = _SOME_U) -> Array:
+        scope = {"t": t, "u": u} | {f"x{i}": x[:, i] for i in self.axes}
         if self.radial:
             scope["r"] = norm(x)
         for i, program in enumerate(self._programs()):
@@ -121,6 +124,7 @@ class Formula:
             zip("xyz", axes, strict=False)
         )
         scope |= {name: Interval(np.array(v), np.array(v)) for name, v in _CONSTANTS.items()}
+        scope["u"] = Interval(_SOME_U, _SOME_U)
         if self.radial:
             scope["r"] = intervals.hypot(*axes)
         if t is not None:
@@ -249,6 +253,11 @@ class Formula:
         if name == "r" or (name == "t" and self.takes_time):
             self.radial |= name == "r"
             return _Term(name, frozenset([name]), timed=name == "t")
+        if name == "u":
+            if not self.takes_u:
+                self._refuse("u, a wall's temperature, has a meaning only in the h of Convection")
+            self.reads_u = True
+            return _Term(name, frozenset([name]))
         dim = self.dim or MOST_DIMENSIONS
         indexed = {"x": "x0", "y": "x1", "z": "x2"}.get(name, name)
         if re.fullmatch(r"x(0|[1-9][0-9]{0,5})", indexed) and int(indexed[1:]) < dim:

@@ -4,6 +4,8 @@ Under equal steps this keeps a uniform crowd uniform in any shape, and hits each
 proportion to its area. So heat is conserved, and no step can tunnel.
 """
 
+from typing import Any
+
 import numpy as np
 
 from heatwalk.data.data import Data
@@ -15,7 +17,7 @@ from heatwalk.engine.roulette import roulette
 from heatwalk.engine.vetting import too_large
 from heatwalk.geometry.sampling import step_inside
 from heatwalk.physics.equation import Equation
-from heatwalk.physics.walls import WallData, non_negative
+from heatwalk.physics.walls import KINDS, non_negative
 from heatwalk.support.arrays import Array, pick
 
 
@@ -41,13 +43,16 @@ class Bouncer:
         self.geometry, self.boundary = equation.geometry, equation.boundary
         self.media, self.refractor, self.keeps_zone = equation.media, refractor, keeps_zone
         self.books = bool(self.boundary.data())
-        self.timed, self.any_fixed = self.boundary.is_timed(), self.boundary.stops
+        self.timed, self.any_fixed = (
+            self.boundary.is_timed() or self.boundary.has_laws,
+            self.boundary.stops,
+        )
         # With decay, `Motion` plays roulette with all walkers anyway.
         self.plays_roulette = self.boundary.cools and whole and not equation.decay
         # Numbers are looked up by face all at once. The other data is read condition by condition.
         conditions = self.boundary.conditions
         numbers = np.reshape(
-            [_number(data) for each in conditions for data in each], (-1, len(WallData._fields))
+            [_number(data) for each in conditions for data in each.linear], (-1, len(KINDS))
         )
         self.numbers = np.ascontiguousarray(numbers[self.boundary.of_face].T)
         self.varying = [i for i, each in enumerate(conditions) if any(map(_varies, each.data))]
@@ -155,6 +160,8 @@ class Bouncer:
         """
         early = self._time_before_end(hits, share) if self.timed or self.is_heated else 0.0
         temperature, flux, h, ambient = self._read(hits, face, early)
+        if self.boundary.has_laws:
+            flux, h = self._with_laws(hits, face, early, flux, h, ambient)
         biot = resistance * h
         twice = (hits.weight + hits.weight) / (1 + biot)
         # With b = biot, the weight is multiplied by (1 − b)/(1 + b).
@@ -169,6 +176,22 @@ class Bouncer:
         if self.plays_roulette:
             roulette(hits, self.rng, self.guide, ambient)
 
+    def _with_laws(
+        self, hits: Walkers, face: Array, early: Any, flux: Array, h: Array, ambient: Array
+    ) -> tuple[Array, Array]:
+        """Add the walls' laws, linearised about the guess, to a flux and an h of this ambient."""
+        assert self.guide
+        t, flux = self.clock(hits, -early)[0], np.ravel(flux)
+        for condition, index in self.boundary.with_points(face):
+            if condition.law:
+                zone = hits.zone.take(index) if hits.layout.zoned else 0
+                own = self.guide.control.inflow(
+                    condition.law, t[index], pick(hits.x.T, index), zone
+                )
+                flux[index] += own.flux + own.h * (own.u - np.ravel(ambient)[index])
+                h[index] += own.h
+        return flux, h
+
     def _read(self, hits: Walkers, face: Array, early: Array | float) -> list[Array]:
         """Return each of a `WallData`'s four data at the hits, as (n,) or (rows of `total`, n)."""
         values = list(self.numbers.take(face, axis=1))
@@ -181,7 +204,7 @@ class Bouncer:
             if len(index) == 0:
                 continue
             x, when = pick(hits.x.T, index), t.take(index, axis=1)
-            for column, data in enumerate(self.boundary.conditions[number]):
+            for column, data in enumerate(self.boundary.conditions[number].linear):
                 if data is None or not _varies(data):
                     continue
                 if column == _H:  # Times share their walks only if h does not depend on time.
@@ -206,7 +229,7 @@ class Bouncer:
         return np.asarray(hits.duration * (1 - share**2))
 
 
-_H = WallData._fields.index("h")
+_H = KINDS.index("h")
 
 
 def _varies(data: Data) -> bool:

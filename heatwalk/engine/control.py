@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from heatwalk.physics.laws import Law, Linearised
 from heatwalk.support.arrays import Array
 
 
@@ -29,3 +30,6 @@ class Control(Protocol):
 
     def scale(self, x: Array) -> Array:
         """Return the lengths over which the guess errs, at (d, n) points."""
+
+    def inflow(self, law: Law, t: Array, x: Array, zone: Array | int) -> Linearised:
+        """Return a wall's law, linearised about the guess at (n, d) points and (n,) times."""

@@ -199,9 +199,13 @@ class ZonedReach(Reach):
         )
         return np.asarray(np.minimum.reduce(shares * far + extras))
 
-    def _may_reach(self, walkers: Walkers, radius: Array, index: Array, other: Array | int) -> Array:
+    def _may_reach(
+        self, walkers: Walkers, radius: Array, index: Array, other: Array | int
+    ) -> Array:
         """Tell which of some walkers have balls that meet the box of the interface with a zone."""
-        lo, hi = self.equation.wall.interface_boxes[:, walkers.zone_row[index].astype(np.intp), other]
+        lo, hi = self.equation.wall.interface_boxes[
+            :, walkers.zone_row[index].astype(np.intp), other
+        ]
         x = pick(walkers.x.T, index)
         return np.asarray(norm(x - np.clip(x, lo, hi)) < radius[index])
 

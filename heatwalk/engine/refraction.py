@@ -16,11 +16,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from heatwalk.geometry.index import Boxes
 from heatwalk.engine.guide import Guide
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.reach import ZonedReach
 from heatwalk.engine.readings import Clock, source_of
+from heatwalk.geometry.index import Boxes
 from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import TINY, Array, pick
 

@@ -54,6 +54,7 @@ class WallSteps:
         h = self._largest_h(None)
         if np.isinf(times[-1]):
             takes_heat = fixed is not None or bool(self._largest_h(np.inf).any())
+            takes_heat |= equation.boundary.has_laws
             _check_way_out(equation, takes_heat or bool(equation.mover) or equation.far is not None)
 
         h = 0 * h if adapt and not equation.source_varies else h

@@ -22,6 +22,8 @@ from heatwalk.support.arrays import TINY, Array, pick, runs
 from heatwalk.work.chunks import Chunk
 from heatwalk.work.pool import Pulse
 
+_RAYS_PER_SAMPLE = 6  # This governs only noise. So many cost about as much as a truncated walk.
+
 
 class Batch(NamedTuple):
     """Some samples of one term, with the rows of the starts that they need."""
@@ -166,16 +168,30 @@ class _Residuals(_Walks):
         groups = min(dual.groups, self.n)
         group = motion.rng.permutation(self.n) % groups
         sizes, found = np.bincount(group), []
-        for each in (self.defects, motion.rng.choice([-1.0, 1.0], len(heat))):
+        by_rays = self._by_rays(group)
+        for each, more in ((self.defects, by_rays), (motion.rng.choice([-1.0, 1.0], len(heat)), 0)):
             entries = heat * each, (group[self.inside], np.arange(len(heat)))
             totals = dual.carry(self.x, zone, self.t, csc_matrix(entries, (groups, len(heat))))
             # Samples weigh about alike in all outputs, so one tells how far the largest stands out.
             alike = np.abs(heat * each * self.drawn.dual[self.inside])
             largest = alike.max(initial=0) / (np.sqrt(np.sum(alike**2)) + TINY)
-            tallies = self.correction.as_tallies(totals)
+            tallies = self.correction.as_tallies(totals + more)
             found.append(Moments.of_groups(tallies, sizes, largest, self.steps))
         found[0].shift(self.correction.as_tallies(dual.known[None])[0])
         return Sums(*found)
+
+    def _by_rays(self, group: Array) -> Array | float:
+        """Return for each group of samples what their rays add."""
+        from scipy.sparse import csc_matrix
+
+        (dual, importance, _, rays), rng = self.correction, self.motion.rng
+        if rays is None:
+            return 0.0
+        t, span = importance.draw_times(_RAYS_PER_SAMPLE * self.n, rng)
+        x, zone, power = rays.draw(t, rng)
+        rows = rng.permutation(np.repeat(group, _RAYS_PER_SAMPLE)), np.arange(len(t))
+        heat = csc_matrix((power * span / _RAYS_PER_SAMPLE, rows), (group.max() + 1, len(t)))
+        return dual.carry(x, zone, t, heat, above_floor=False)
 
 
 def walks_of(

@@ -13,7 +13,7 @@ import numpy as np
 from heatwalk.estimate.settings import Settings
 from heatwalk.estimate.target import Target
 from heatwalk.stats.bias import Bias
-from heatwalk.stats.budget import OWN, STEP, SURROGATE, Budget, Tally
+from heatwalk.stats.budget import LINEARISATION, OWN, STEP, SURROGATE, Budget, Tally
 from heatwalk.support.arrays import TINY, Array
 
 # A bias of more than this share of the standard error that is allowed calls for finer settings.
@@ -69,11 +69,15 @@ def _finer(settings: Settings) -> Settings:
 
 
 def _refined(settings: Settings, budget: Budget, target: Target, options: Options) -> Settings:
+    remainder = budget.biases.get(LINEARISATION)
+    if remainder and is_harmful(remainder, budget, target) and math.isfinite(options.finer_cost):
+        return _finer(settings)
     if is_harmful(budget.biases[SURROGATE], budget, target):
         if math.isfinite(options.finer_cost):
             return _finer(settings)
-        if options.may_lengthen:
-            is_longest = settings.lag >= _LONGEST_LAG
+        is_longest = settings.lag >= _LONGEST_LAG
+        # Whole walks would not correct the radiation between faces.
+        if options.may_lengthen and not (is_longest and remainder):
             return settings._replace(lag=math.inf if is_longest else _LONGER_LAG * settings.lag)
     step = budget.biases[STEP]
     if options.may_cut and is_harmful(step, budget, target):

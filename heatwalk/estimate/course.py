@@ -10,6 +10,7 @@ from heatwalk.estimate import costs
 from heatwalk.estimate.controller import Options, Wanted, decide, is_harmful
 from heatwalk.estimate.effort import FEW, GROWTH, Effort, try_walks
 from heatwalk.estimate.guidance import Guidance
+from heatwalk.estimate.linearisation import measure_remainder
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.run import Run, Term, Workplace
 from heatwalk.estimate.settings import Settings
@@ -19,7 +20,7 @@ from heatwalk.stats.budget import OWN, Budget
 from heatwalk.support.arrays import Array
 from heatwalk.support.messages import warn
 from heatwalk.support.waiting import waiting
-from heatwalk.surrogate.build import TooThin, cells_at, levels
+from heatwalk.surrogate.build import TooThin, cells_at, check_has_surrogate, levels
 
 # These govern bias. Fewer walks than these give too rough a variance to stop on: plain, and guided.
 _LEAST_PLAIN, _LEAST_GUIDED = 400, 64
@@ -27,6 +28,7 @@ _LEAST_PLAIN, _LEAST_GUIDED = 400, 64
 # the goal. It is so small a share of all walks that this adds under a tenth to the bias.
 _AHEAD = 128
 _BEARABLE_STEPS = 5000  # of a whole walk, where the surrogate misses some of the data
+_LAWS = "Radiation, or an h that depends on u,"
 MAP = 100  # points, from which on walks between fixed walls are guided from the start
 
 
@@ -48,7 +50,11 @@ class Course:
         self.walking_seconds = 0.0
         can_guide = use_controls and request.stepper.lands and (request.times > 0).any()
         has_noise = not self.run.allowances.exact.all()
-        self._levels = levels(request.equation) if can_guide and has_noise else 0
+        self._has_laws = request.equation.boundary.has_laws and bool((request.times > 0).any())
+        if self._has_laws:
+            _check_can_linearise(request, use_controls)
+        is_worth = can_guide and (has_noise or self._has_laws)
+        self._levels = levels(request.equation) if is_worth else 0
         self._timer = costs.Timer(place.pool.workers)
         self._ended: list[Run] = []
         self._before: Effort | None = None  # of a run that was given up for its noise alone
@@ -90,6 +96,8 @@ class Course:
                 self._ended.append(self.run)
             run = self.run = self._run_for(settings, guidance)
             self._effort = Effort(run, self.target)
+            if self._has_laws:
+                run.remainder = measure_remainder(run)
         walks = np.full(run.request.size, self._first_walks())
         if self.use_controls and not guidance and has_polynomials(run.request):
             self._timed(lambda: train(run, PILOT, walks))
@@ -102,7 +110,7 @@ class Course:
 
     def _run_for(self, settings: Settings, guidance: Guidance | None) -> Run:
         # Residual samples would hardly find a spot or a pulse, which whole walks close in on.
-        may_change = settings.is_truncated and not self.request.stepper.lag
+        may_change = settings.is_truncated and not (self.request.stepper.lag or self._has_laws)
         if guidance and may_change and guidance.misses_data():
             whole = Run(self.request, settings._replace(lag=math.inf), guidance, self.place)
             if try_walks(whole).mean < _BEARABLE_STEPS:
@@ -131,8 +139,11 @@ class Course:
             settings = settings._replace(level=level)
             if not settings.is_truncated or guidance.surrogate.can_truncate(self.request.times):
                 return settings, guidance
-            if not guidance.surrogate.system.steady_h:
-                return settings._replace(lag=math.inf), guidance
+        if self._has_laws:
+            raise ValueError(
+                f"{_LAWS} needs a grid that sees the whole shape, but a wall or a neck is thinner "
+                "than the finest resolves; leave that out of the shape, or give a constant h"
+            )
         if settings.is_truncated:
             warn(
                 "the surrogate of this shape cannot be trusted, perhaps for a wall or a neck that "
@@ -210,3 +221,12 @@ class Course:
         steps = self._effort.lifetime(aim).mean
         what = f"some {samples:,} walks of {steps:,.0f} steps are still needed"
         self._timer.foresee(cost, what, ", or ".join(each for each in helps if helps[each]))
+
+
+def _check_can_linearise(request: Request, use_controls: bool) -> None:
+    check_has_surrogate(request.equation, _LAWS)
+    if not use_controls or request.stepper.lag == math.inf:
+        raise ValueError(
+            f"{_LAWS} needs walks that are guided and truncated; leave out control_variates=False "
+            "and lag=np.inf"
+        )

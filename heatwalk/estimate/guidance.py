@@ -13,6 +13,7 @@ from heatwalk.support.arrays import TINY, Array, norm
 from heatwalk.surrogate.build import surrogate_of
 from heatwalk.surrogate.dual import Dual
 from heatwalk.surrogate.importance import Importance
+from heatwalk.surrogate.rays import Rays
 
 SHARE = 0.25  # of the problem's lengths, that the differences of a functional span at first
 _OF_TOLERANCE = 0.2  # may be the error of the points that stand for a face or a body
@@ -26,6 +27,7 @@ class Correction(NamedTuple):
     dual: Dual
     importance: Importance
     width: int
+    rays: Rays | None  # where faces radiate to one another
 
     def as_tallies(self, totals: Array) -> Array:
         """Return sums (groups, times, width · outputs), each in the shape of a tally."""
@@ -51,6 +53,8 @@ class Guidance:
     def __init__(self, request: Request, level: int, allowed: Callable[[Array], Array]) -> None:
         self.request, self._allowed = request.unshared, allowed
         self.surrogate = surrogate_of(request.equation, request.times, level)
+        if request.equation.boundary.has_laws:
+            self.request = self.request.about(self.surrogate.field)
         self._sums: dict[tuple[float, float], Array] = {}
         sums = self._with_known()
         room = _OF_TOLERANCE * allowed(sums.mean(axis=-1))
@@ -64,6 +68,10 @@ class Guidance:
             scale = np.abs(self._rough).max(axis=1, keepdims=True)
         self._scale = scale + 0 * self._rough
         self.scale = self.request.as_tally(self._scale)
+
+    def rough(self) -> Array:
+        """Return what the surrogate alone says, of shape (times, width · outputs)."""
+        return np.asarray(self._rough)
 
     def misses_data(self) -> bool:
         """Tell whether any data reaches well beyond what the surrogate has read of it."""
@@ -89,7 +97,7 @@ class Guidance:
 
         request, field = self.request, self.surrogate.field
         key = (
-            t if request.equation.boundary.is_timed("h") else 0,
+            t if request.equation.has_timed_paths else 0,
             share * bool(request.functional.order),
         )
         if key not in self._sums:
@@ -134,4 +142,6 @@ class Guidance:
         weight = weight * (self.request.times > 0)[:, None]
         of_output = norm(weight.T) if len(dual.leading) == weight.shape[1] else np.ones(1)
         importance = Importance(self.surrogate, dual, norm(weight), of_output)
-        return Correction(dual, importance, self.request.functional.width)
+        exchanges = self.request.equation.boundary.absorptivity.any()
+        rays = Rays(self.surrogate.field) if exchanges else None
+        return Correction(dual, importance, self.request.functional.width, rays)

@@ -7,7 +7,7 @@ from heatwalk.estimate.course import MAP, Course
 from heatwalk.estimate.request import Request
 from heatwalk.estimate.solution import Solution
 from heatwalk.estimate.target import LEVEL
-from heatwalk.stats.budget import STEP, SURROGATE, Budget
+from heatwalk.stats.budget import LINEARISATION, STEP, SURROGATE, Budget
 from heatwalk.stats.student import quantile
 from heatwalk.support.arrays import Array
 from heatwalk.support.messages import show, warn
@@ -67,6 +67,13 @@ def warn_of_doubts(course: Course, budget: Budget, converged: bool) -> None:
             f"the wall step leaves a bias of up to {step.size.max():.2g}, as a longer step gives "
             "another answer; the error bar is widened by that. For less, "
             + ("give a shorter wall_step, or none" if request.stepper.wall_step else "give atol")
+        )
+    if (remainder := budget.biases.get(LINEARISATION)) and is_harmful(
+        remainder, budget, course.target
+    ):
+        warn(
+            f"linearising the walls leaves over up to {remainder.size.max():.2g}, as the surrogate "
+            "is poor there; the error bar is widened by that"
         )
     unknown, measured = _unknown_spread(request, budget.known), budget.parts["geometry"]
     if not converged and (measured > budget.stderr / 2).any():

@@ -23,6 +23,7 @@ from heatwalk.stats.allowances import Weighing
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import finite, points
 from heatwalk.support.messages import warn
+from heatwalk.surrogate.field import Field
 
 _USUAL = Fineness()
 
@@ -50,7 +51,8 @@ class Request:
         self.quantity = x if isinstance(x, Gradient | Average | HeatFlow) else None
         if not equation.geometry.span.size:
             equation = equation.around(_points_of(x, equation.dim), self.times)
-        self.fineness = fineness
+        self.fineness, self.rule = fineness, rule
+        self._guess: Field | None = None
         # A lag is a time, and the paper's rule and a sphere's have no use for another clock.
         if (
             np.isinf(self.times).all()
@@ -141,6 +143,12 @@ class Request:
         other.functional = integral_functional(
             self.equation, self.quantity, self.search, self.times, fineness
         )
+        return other.about(self._guess) if self._guess else other
+
+    def about(self, guess: Field) -> "Request":
+        """Return the same request with the walls' laws linearised about a field."""
+        other = copy.copy(self)
+        other._guess, other.functional = guess, self.functional.about(guess.at)
         return other
 
     @cached_property

@@ -19,10 +19,19 @@ from heatwalk.estimate.request import Request
 from heatwalk.estimate.settings import Settings
 from heatwalk.stats import bias
 from heatwalk.stats.allowances import Allowances, roundoff
-from heatwalk.stats.budget import OWN, RULE_OF_THREE, STEP, SURROGATE, Budget, Tally, draw_up
+from heatwalk.stats.budget import (
+    LINEARISATION,
+    OWN,
+    RULE_OF_THREE,
+    STEP,
+    SURROGATE,
+    Budget,
+    Tally,
+    draw_up,
+)
 from heatwalk.stats.controls import Control
 from heatwalk.stats.moments import Moments
-from heatwalk.support.arrays import Array
+from heatwalk.support.arrays import TINY, Array
 from heatwalk.work.chunks import Chunk, most_walks, split
 from heatwalk.work.pool import Pool
 from heatwalk.work.progress import Progress
@@ -102,6 +111,7 @@ class Run:
         self._offsets: dict[float, tuple[object, Offset]] = {}
         self.share = SHARE * settings.stride  # see `Batch`
         self.aim, self.wall_step = 1, 0.0  # of the last round
+        self.remainder: Array | None = None  # in degrees, by time: what linearising leaves over
 
     def _terms(self, pace: Pace) -> list[Term]:
         columns, size = self.request.columns, self.request.size
@@ -237,7 +247,20 @@ class Run:
         budget.parts["geometry"] = allowances.of_geometry(
             budget.mean, of_points, scale if guidance else None
         )
+        if self.remainder is not None:
+            self._allow_for_laws(budget, self.remainder)
         return budget
+
+    def _allow_for_laws(self, budget: Budget, remainder: Array) -> None:
+        assert self.guidance
+        surrogate, request = self.guidance.surrogate, self.request
+        share = remainder / (surrogate.ranges(request.times) + TINY)
+        entries = request.outputs * request.functional.width
+        size = budget.scale * request.as_tally(np.repeat(share, entries))
+        # Within a lag, the walks do not follow the heat that they radiate to other faces.
+        size = size + surrogate.radiated_in_lag * np.abs(budget.sums[OWN][-1].mean)
+        budget.parts[LINEARISATION] = size = np.where(budget.exact, 0, size)
+        budget.biases[LINEARISATION] = bias.Bias(size, 0 * size, 2.0, bias.SECOND_ORDER)
 
     def _largest_samples(self) -> tuple[Array, list[Array]]:
         """Return where the spread is known, and how large a sample of each own term may be."""

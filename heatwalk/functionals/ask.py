@@ -12,6 +12,7 @@ from heatwalk.functionals.enclosed import EnclosedFlow, free_shell
 from heatwalk.functionals.flows import BalancedFlow, FixedFlow, FreeFlow, refuse_infinite
 from heatwalk.functionals.gradient import Gradients
 from heatwalk.functionals.integrals import Fineness, Integral, Integrals
+from heatwalk.functionals.nonlinear import NonlinearFlow
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.wall.quadrature import Quadrature
 from heatwalk.physics.equation import Equation
@@ -136,16 +137,16 @@ def _integral(
     if not is_flow:
         return Integral(geometry, found, condition)
     if condition.temperature is None:
-        return _free_flow(faces, condition, search, fineness)
+        return _free_flow(equation, faces, condition, search, fineness)
     if len(times):
         refuse_infinite(equation, name, faces, times)
     is_alone = np.array_equal(faces, boundary.fixed) and geometry.span.is_bounded
     is_plain = np.isinf(times).all() and not (equation.has_velocity or equation.decay)
     if is_alone and is_plain and not _has_hidden_heat(equation):
         others = [
-            _free_flow(mask, other, search, fineness)
+            _free_flow(equation, mask, other, search, fineness)
             for other, mask in boundary.with_faces()
-            if (other.flux or other.h) and len(search.find(mask))
+            if (other.flux or other.h or other.law) and len(search.find(mask))
         ]
         return BalancedFlow(others, equation, fineness.body_points(geometry))
     if is_plain and (shell := free_shell(equation, faces)):
@@ -173,10 +174,15 @@ def _has_hidden_heat(equation: Equation) -> bool:
     return any(each and each.placed for each in data)
 
 
-def _free_flow(faces: Array, condition: WallData, search: Search, fineness: Fineness) -> FreeFlow:
+def _free_flow(
+    equation: Equation, faces: Array, condition: WallData, search: Search, fineness: Fineness
+) -> FreeFlow:
     marks = search.marks(faces)
     found = fineness.face_points(search.wall, faces, marks)
-    flow = FreeFlow(search.geometry, found, condition, search.wall.area(faces, marks))
+    size = search.wall.area(faces, marks)
+    flow = FreeFlow(search.geometry, found, condition, size)
+    if condition.law:
+        flow = NonlinearFlow(equation, found, condition, size, fineness.seed)
     flow.allow_for_spots(search, faces)
     return flow
 

@@ -14,6 +14,8 @@ from heatwalk.support.frozen import without_caches
 # Given (n, d) points, how long after its start each walk is there, and the walks' numbers in their
 # launch, this returns (columns, n) guesses at u.
 Baseline: TypeAlias = Callable[[Array, Array, Array], Array]
+# Given (n,) times and (n, d) points, this returns (n,) guesses at u.
+Guess: TypeAlias = Callable[[Array, Array], Array]
 
 
 class Stencil(NamedTuple):
@@ -112,6 +114,10 @@ class Functional(ABC):
     def known(self, equation: Equation, t: float) -> Array:
         """Return the part of each output that takes no walk, by replica: (p, replicas)."""
         return np.zeros((len(self.points), REPLICAS))
+
+    def about(self, guess: Guess) -> "Functional":
+        """Return the functional with the walls' laws linearised about a guess."""
+        return self
 
     def can_share(self, equation: Equation, times: Array) -> bool:
         """Tell whether one launch may serve all these times."""

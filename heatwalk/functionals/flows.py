@@ -1,5 +1,6 @@
 """The heat that flows in through a face."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from heatwalk.data.data import Data
 from heatwalk.engine.wall_step import step_share
+from heatwalk.functionals.contract import Guess
 from heatwalk.functionals.integrals import Integral, Sites
 from heatwalk.functionals.smoothness import data_length
 from heatwalk.geometry.contract import Closest, Geometry, resolution
@@ -54,7 +56,7 @@ class FreeFlow(Integral):
 
     def allow_for_spots(self, search: Search, faces: Array) -> None:
         """Set `hidden` by the rule of three, if the data holds far more than the points show."""
-        _, flux, h, ambient = self.condition
+        _, flux, h, ambient = self.condition.linear
         strongest = search.extent(h, faces) if h else None
         for data, worth in ((flux, 1.0), (ambient, strongest.high if strongest else 0.0)):
             if data and data.placed and (extent := search.extent(data, faces)):
@@ -71,24 +73,29 @@ class FreeFlow(Integral):
         return Sites(self.inner, -conductance, self.replica, conductance)
 
     def known(self, t: float) -> Array:
-        _, flux, h, ambient = (self._read(data, t) for data in self.condition)
+        _, flux, h, ambient = (self._read(data, t) for data in self.condition.linear)
         return REPLICAS * np.bincount(self.replica, self.area * (flux + h * ambient), REPLICAS)
 
     @property
     def is_exact(self) -> bool:
-        return self.condition.h is None
+        return not (self.condition.h or self.condition.law)
 
 
 class BalancedFlow(Integral):
     """In the steady state, the only fixed faces give what all other faces and the source take."""
 
-    def __init__(self, others: Sequence[FreeFlow], equation: Equation, body: Quadrature) -> None:
+    def __init__(self, others: Sequence[Integral], equation: Equation, body: Quadrature) -> None:
         super().__init__(equation.geometry, body, None)
         self.others, self.source = others, equation.source
         size = equation.wall.volume() if equation.source else Size(0, 0)
         self.volume = self.share * size.value
         self.hidden = sum(other.hidden for other in others)
         self.error = max([size.error, *(other.error for other in others)])
+
+    def about(self, guess: Guess) -> Integral:
+        other = copy.copy(self)
+        other.others = [each.about(guess) for each in self.others]
+        return other
 
     def sites(self, t: float, share: float) -> Sites:
         nothing = Sites(self.inner[:1], np.zeros(1), self.replica[:1], np.zeros(1))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatwalk.engine.wall_step import step_share
-from heatwalk.functionals.contract import Baseline, Functional, Launch, Order, Stencil
+from heatwalk.functionals.contract import Baseline, Functional, Guess, Launch, Order, Stencil
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.wall.quadrature import REPLICAS, Quadrature, in_body, standard_error
 from heatwalk.geometry.wall.sampled import Wall
@@ -70,6 +70,10 @@ class Integral:
         """Return the part that takes no walk, by replica."""
         return np.zeros(REPLICAS)
 
+    def about(self, guess: Guess) -> "Integral":
+        """Return the sum with the wall's law linearised about a guess."""
+        return self
+
     @property
     def is_exact(self) -> bool:
         """Whether all walks bring the same."""
@@ -105,7 +109,7 @@ class Integrals(Functional):
     def __init__(self, integrals: Sequence[Integral], dim: int, t: float, *, is_flow: bool) -> None:
         points = np.reshape([integral.inner[0] for integral in integrals], (-1, dim))
         super().__init__(points, np.zeros(len(integrals)))
-        self.integrals, self.is_temperature = integrals, not is_flow
+        self.integrals, self.is_temperature, self._last = integrals, not is_flow, t
         self.length = np.array([integral.length for integral in integrals])
         self.exact = np.array([integral.is_exact for integral in integrals], bool)
         weights = (integral.sites(t, step_share(1)).weight for integral in integrals)
@@ -117,6 +121,12 @@ class Integrals(Functional):
             i: c.fixed_faces for i, c in enumerate(integrals) if c.fixed_faces is not None
         }
         self.order = min((integral.order for integral in integrals if integral.order), default=None)
+
+    def about(self, guess: Guess) -> Functional:
+        integrals = [integral.about(guess) for integral in self.integrals]
+        return Integrals(
+            integrals, self.points.shape[1], self._last, is_flow=not self.is_temperature
+        )
 
     def known(self, equation: Equation, t: float) -> Array:
         return np.reshape([integral.known(t) for integral in self.integrals], (-1, REPLICAS))

@@ -1,6 +1,6 @@
 """Which condition holds on which face."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from heatwalk.data.data import Data
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.wall.sampled import Wall
-from heatwalk.physics.walls import Condition, WallData, bind
+from heatwalk.physics.laws import Emitter
+from heatwalk.physics.walls import KINDS, Condition, Sum, WallData, bind
 from heatwalk.support.arrays import Array, by_label, pick
 from heatwalk.support.messages import brief, listing
 
@@ -22,8 +23,12 @@ class Boundary:
         Those that some face has.
     of_face : ndarray of int, shape (faces,)
         An index into `conditions`.
-    fixed, is_cooled : ndarray of bool, shape (faces,)
-        Where the temperature is fixed, and where there is a heat transfer coefficient.
+    fixed, is_cooled, is_nonlinear : ndarray of bool, shape (faces,)
+        Where the temperature is fixed; where the inflow depends on it; and where it has a law.
+    emissivity, absorptivity : ndarray, shape (faces,)
+        The latter is for the rays of other faces, and so zero without exchange.
+    emitter : Emitter or None
+        One of them. All have the same unit.
     keys, labels : sequence of str
         The name that each condition was given under, and how it was written.
     area_error : float
@@ -40,9 +45,18 @@ class Boundary:
         self.keys, self.area_error = tuple(by_key), 0.0
         self.conditions = tuple(self._spread(*each, wall) for each in by_key.items())
         is_fixed = [condition.temperature is not None for condition in self.conditions]
-        self.fixed = np.array(is_fixed, bool)[self.of_face]
-        self.is_cooled = np.array([bool(each.h) for each in self.conditions], bool)[self.of_face]
+        self.fixed = self._by_face(is_fixed, bool)
+        self.is_cooled = self._by_face([bool(each.h or each.law) for each in self.conditions], bool)
+        self.is_nonlinear = self._by_face([bool(each.law) for each in self.conditions], bool)
+        emitters = [each.law.emitter if each.law else None for each in self.conditions]
+        self.emissivity = self._by_face([e.emissivity if e else 0 for e in emitters], float)
+        exchanges = self._by_face([bool(each and each.exchanges) for each in emitters], bool)
+        self.absorptivity = self.emissivity * exchanges
+        self.emitter = _any_emitter([each for each in emitters if each])
         self.expected = _expected_faces(given, wall.body)
+
+    def _by_face(self, by_condition: Sequence[float], kind: type) -> Array:
+        return np.array(by_condition, kind)[self.of_face]
 
     def _spread(self, key: str, condition: WallData, wall: Wall) -> WallData:
         if not (condition.flux and condition.flux.is_total):
@@ -73,14 +87,18 @@ class Boundary:
 
     @property
     def cools(self) -> bool:
-        """Whether some face has a heat transfer coefficient."""
-        return any(condition.h for condition in self.conditions)
+        """Whether the inflow of some face depends on its temperature."""
+        return bool(self.is_cooled.any())
+
+    @property
+    def has_laws(self) -> bool:
+        """Whether it does so other than linearly."""
+        return bool(self.is_nonlinear.any())
 
     def data(self, *kinds: str) -> list[Data]:
         """Return the data of some of the fields of `WallData`, or by default of all."""
-        kinds = kinds or WallData._fields
-        found = (getattr(condition, kind) for condition in self.conditions for kind in kinds)
-        return [data for data in found if data is not None]
+        found = (each.of_kind(kind) for each in self.conditions for kind in kinds or KINDS)
+        return [data for some in found for data in some]
 
     def is_timed(self, *kinds: str) -> bool:
         """Tell whether any of `data(*kinds)` may depend on time."""
@@ -107,7 +125,17 @@ class Boundary:
         return values
 
 
+def _any_emitter(emitters: Sequence[Emitter]) -> Emitter | None:
+    if len({each.unit for each in emitters}) > 1:
+        raise ValueError(
+            "boundary mixes the units 'K' and 'C' of Radiation; a problem has only one"
+        )
+    return emitters[0] if emitters else None
+
+
 def _label(condition: object) -> str:
+    if isinstance(condition, Sum):
+        return " + ".join(map(_label, condition.parts))
     if is_dataclass(condition):
         given = [(getattr(condition, each.name), each.default) for each in fields(condition)]
         shown = [value for value, default in given if value is not default]

@@ -123,7 +123,8 @@ class Equation(Remembering):
     def has_timed_paths(self) -> bool:
         """Whether the paths or the weights of walks depend on the time that they start at."""
         timed_velocity = self.varying_velocity and self.varying_velocity.timed
-        return bool(self.mover or timed_velocity or self.boundary.is_timed("h"))
+        walls = self.boundary.is_timed("h") or self.boundary.has_laws
+        return bool(self.mover or timed_velocity or walls)
 
     @property
     def bounces(self) -> bool:

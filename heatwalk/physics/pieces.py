@@ -51,7 +51,9 @@ def _level(data: Data) -> object:
 def _levels(equation: Equation, piece: Facets) -> set[object]:
     """Return the temperatures that a piece's walls draw it to: numbers, or else data."""
     conditions = (each for each, _ in equation.boundary.with_points(piece.face))
-    return {_level(data) for each in conditions if (data := each.temperature or each.ambient)}
+    # A law may bring heat from other pieces, and so counts as data.
+    given = (each.law or each.temperature or each.ambient for each in conditions)
+    return {_level(each) if isinstance(each, Data) else each for each in given if each}
 
 
 def _is_heated(equation: Equation, piece: Facets) -> bool:

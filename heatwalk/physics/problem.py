@@ -65,9 +65,9 @@ class Problem(Frozen):
     Parameters
     ----------
     domain : Domain
-    boundary : data, Insulated, Flux, Power, Convection, or a dict of them
+    boundary : data, Insulated, Flux, Power, Convection, Radiation, or a dict of them
         One condition, or one for each face name, with ``"*"`` for the rest. Plain data fixes
-        the temperature.
+        the temperature, and the others add up.
     initial : data, optional
         u at t = 0; as a function, `initial(x)`. Not needed for the steady state.
     source : data or Power, optional
@@ -146,6 +146,10 @@ class Problem(Frozen):
             equation = _with_regions(equation, regions, {} if contact is None else contact)
         elif contact:
             raise ValueError("contact needs regions, between which it lies; got none")
+        if emitter := equation.boundary.emitter:
+            initials = [data for _, data in equation.initials]
+            for data in [*initials, *equation.boundary.data("temperature", "ambient")]:
+                emitter.check_data(data)
         freeze(
             self,
             domain=domain,

@@ -11,6 +11,7 @@ from heatwalk.support.arrays import TINY, Array
 # The sums of a run: the estimate itself, and the two that it is compared with. These also name
 # the parts of the error that they measure.
 OWN, STEP, SURROGATE = "own", "step", "surrogate"
+LINEARISATION = "linearisation"  # a part that only walls with a law have
 # The rule of three: what n samples all missed has a chance below 3/n, at 95%. As a standard error:
 RULE_OF_THREE = 3 / 1.96
 _PENALTY_ERROR = 2e-6  # of the range: by this a surrogate's fixed walls give way, unseen by walks

@@ -32,7 +32,7 @@ def is_uniform(equation: Equation, times: Array) -> Array:
     levels = {data.constant for data in equation.boundary.data("temperature", "ambient")}
     if equation.decay:
         levels.add(0.0)
-    if equation.source or equation.boundary.data("flux"):
+    if equation.source or equation.boundary.data("flux") or equation.boundary.has_laws:
         levels.add(None)
     with_initial = levels | {equation.initial.constant if equation.initial else None}
     with_far = levels | {equation.far} if equation.far is not None else levels

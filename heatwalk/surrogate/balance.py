@@ -4,51 +4,62 @@ In a weakly cooled part the dual is nearly constant, and large. Its constant par
 all of the noise of the residual samples, and its mean is this integral: a control variate.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from heatwalk.data.data import Data
 from heatwalk.geometry.facets.table import OUTSIDE
 from heatwalk.geometry.wall.resolved import ResolvedWall
-from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import Array
 from heatwalk.surrogate.build import Surrogate
-from heatwalk.surrogate.modes import step_exactly
+
+_MOST_READINGS = 1e8  # Speed only: of a law, at all wall points and knots together.
 
 
-def has_balance(equation: Equation) -> bool:
+class Residual(NamedTuple):
+    """The power that enters the body and does not show in the surrogate."""
+
+    knots: Array  # (k,): finite times
+    ends: Array  # (2, k − 1): the power just after each and just before the next; linear between
+    initial: float  # the heat that the surrogate lacks at t = 0
+    steady: float
+
+
+def has_balance(surrogate: Surrogate) -> bool:
     """Tell whether all heat that enters follows from exact areas, volumes and courses in time."""
+    equation = surrogate.space.equation
     data = [each for _, each in [*equation.sources, *equation.initials]]
     data += equation.boundary.data("flux", "h", "ambient")
     is_even = not any(each.placed or (each.timed and not each.has_bounds) for each in data)
     is_exact = isinstance(equation.wall, ResolvedWall) or equation.dim == 1
-    return is_even and is_exact and not equation.boundary.stops
+    readings = len(surrogate.field.knots) * len(surrogate.sides.zone) * equation.boundary.has_laws
+    is_closed = not (equation.boundary.stops or equation.has_velocity)
+    return is_even and is_exact and is_closed and readings < _MOST_READINGS
 
 
-def missing_heat(surrogate: Surrogate, rate: float, times: Array) -> Array:
-    """Return the heat that the surrogate lacks at some sorted times, if that fades at a rate."""
-    field, equation = surrogate.field, surrogate.space.equation
-    knots = np.union1d(field.knots, times)
-    courses, capacity = field.courses_at(knots), _capacities(surrogate)
+def residual_power(surrogate: Surrogate, marks: Array) -> Residual:
+    """Return the residual, with some sorted times among its knots."""
+    field, equation, capacity = surrogate.field, surrogate.space.equation, _capacities(surrogate)
+    knots = np.union1d(field.knots, marks[marks >= field.knots[0]])
+    finite = knots[np.isfinite(knots)]
+    t = np.r_[knots, (finite[1:] + finite[:-1]) / 2]
+    courses = field.courses_at(t)
     # A quadratic's mean over a cell is its value in the middle, plus H·side²/24.
     hessian = field.slopes[:, equation.dim :: equation.dim + 1]
     means = field.values + np.einsum("eir,ie->er", hessian, surrogate.space.sides**2) / 24
     stored = courses @ (capacity @ means)
-    power = _inflow(surrogate, knots, courses)
+    power = _inflow(surrogate, t, courses)
     power -= equation.decay * (stored + field.level * capacity.sum())
 
-    heat, is_timed = np.zeros(len(times)), np.isfinite(knots)
-    if np.isinf(times[-1]):
-        heat[-1] = power[-1] / rate
-    if is_timed.any():
-        # By parts, the rise of the stored heat needs no derivative.
-        t, force = knots[is_timed], (power + rate * stored)[is_timed, None]
-        _, gain = step_exactly(np.array([rate]), np.diff(t), force[:-1], force[1:])
-        total, first = _initial_heat(surrogate, capacity), 0
-        for k, last in enumerate(np.searchsorted(t, times[np.isfinite(times)])):
-            fading = np.exp(-rate * (t[last] - t[first : last + 1]))
-            total = total * fading[0] + fading[1:] @ gain[first:last, 0]
-            heat[k], first = total - stored[last], last
-    return heat
+    at_knots, in_middle = power[: len(finite)], power[len(knots) :]
+    ends = np.array([at_knots[:-1], at_knots[1:]])
+    # By Simpson's rule, the power bows by two thirds of what it does in the middle.
+    ends += 2 / 3 * (in_middle - ends.mean(axis=0)) - np.diff(stored[: len(finite)]) / np.diff(
+        finite
+    )
+    initial = _initial_heat(surrogate, capacity) - stored[0] if len(finite) else 0.0
+    return Residual(finite, ends, initial, power[len(knots) - 1])
 
 
 def _capacities(surrogate: Surrogate) -> Array:
@@ -69,18 +80,24 @@ def _inflow(surrogate: Surrogate, t: Array, courses: Array) -> Array:
     """Return the power that enters at some times, where the field has these courses."""
     field, equation, sides = surrogate.field, surrogate.space.equation, surrogate.sides
     power = np.zeros(len(t))
-    for zone, source in equation.sources:
-        power += equation.wall.volume(zone).value * _course(source, t, equation.dim)
+    for heated, source in equation.sources:
+        power += equation.wall.volume(heated).value * _course(source, t, equation.dim)
     on_wall = np.flatnonzero(sides.beyond == OUTSIDE)
-    outer = sides.found.take(on_wall)
-    for condition, own in equation.boundary.with_points(outer.face):
-        _, flux, h, ambient = (_course(data, t, equation.dim) for data in condition)
-        wall = outer.take(own)
+    for condition, own in equation.boundary.with_points(sides.found.face[on_wall]):
+        _, flux, h, ambient = (_course(data, t, equation.dim) for data in condition.linear)
+        wall, zone = sides.found.take(on_wall[own]), sides.zone[on_wall[own]]
         power += wall.total * (flux + h * (ambient - field.level))
-        if condition.h:
-            inner = wall.point - equation.geometry.tolerance * wall.normal
-            shapes = field.shapes_at(wall.point, inner, sides.zone[on_wall[own]])
-            power -= h * (courses @ (wall.weight @ shapes))
+        if not (condition.h or condition.law):
+            continue
+        inner = wall.point - equation.geometry.tolerance * wall.normal
+        shapes = field.shapes_at(wall.point, inner, zone)
+        power -= h * (courses @ (wall.weight @ shapes))
+        if law := condition.law:
+            element = surrogate.space.element_at(inner.T, zone)
+            for k, (when, course) in enumerate(zip(t, courses, strict=True)):
+                u, now = field.level + shapes @ course, np.full(len(zone), when)
+                glow = field.irradiation_of(now, element, law, u)
+                power[k] += wall.weight @ law.inflow(now, wall.point, u, glow)[0]
     return power
 
 

@@ -9,7 +9,8 @@ from heatwalk.geometry.wall.resolved import ResolvedWall
 from heatwalk.physics.equation import Equation
 from heatwalk.support.arrays import TINY, Array, norm
 from heatwalk.surrogate import grading
-from heatwalk.surrogate.field import Field, recover
+from heatwalk.surrogate.coupled import Evolution, Projected, evolve_coupled
+from heatwalk.surrogate.field import Field, Irradiation, recover
 from heatwalk.surrogate.grid import Backdrop
 from heatwalk.surrogate.lattice import Lattice, scan
 from heatwalk.surrogate.modes import Solver, evolve
@@ -25,6 +26,8 @@ _MOST_SHAPES, _NEGLIGIBLE = 24, 1e-3  # of a field in time; and of the strongest
 _KEPT = 3  # surrogates of one equation, for the questions to come
 _MOST_UNSEEN = 0.02  # of the wall may lie on parts that are too thin for a grid that is trusted
 _SHARP_EDGES = 1e-3  # They alone leave less of the wall than this out of the grid's sight.
+_MOST_PECLET = 20  # of the whole body. A stronger flow has layers that the grid does not follow.
+_MOST_IRRADIATIONS = 10_000_000  # numbers that are kept
 _SNAPSHOTS = 64  # that tell the range of the temperatures
 
 
@@ -32,10 +35,28 @@ class TooThin(Exception):
     """No point of the grid lies within the shape."""
 
 
+def _obstacle(equation: Equation) -> str:
+    """Return in words why an equation has no surrogate; nothing if it has one."""
+    peclet = equation.speed * equation.geometry.diagonal / equation.diffusivity
+    obstacles = {
+        "more than three dimensions": equation.dim not in _CELLS,
+        "a moving shape": equation.mover is not None,
+        "an unbounded shape": not equation.geometry.span.is_bounded,
+        "a velocity that varies": equation.varying_velocity is not None,
+        f"a Péclet number above {_MOST_PECLET}": peclet > _MOST_PECLET,
+    }
+    return next((words for words, holds in obstacles.items() if holds), "")
+
+
+def check_has_surrogate(equation: Equation, what: str) -> None:
+    """Refuse an equation that has no surrogate, for the sake of `what`."""
+    if obstacle := _obstacle(equation):
+        raise ValueError(f"{what} needs a grid, and so cannot be had with {obstacle}")
+
+
 def levels(equation: Equation) -> int:
     """Return how many levels of surrogates an equation has; none if it is not of that kind."""
-    is_plain = equation.geometry.span.is_bounded and not (equation.has_velocity or equation.mover)
-    return len(_CELLS.get(equation.dim, ())) if is_plain else 0
+    return 0 if _obstacle(equation) else len(_CELLS[equation.dim])
 
 
 def cells_at(equation: Equation, level: int) -> int:
@@ -93,19 +114,23 @@ class Surrogate:
     @cached_property
     def is_trusted(self) -> bool:
         """Whether the grid sees the whole shape, and has not broken it into pieces."""
-        pieces = len(self.wall.separate_pieces) if isinstance(self.wall, ResolvedWall) else np.inf
-        return self.system.unseen_share < _MOST_UNSEEN and self.system.bodies <= pieces
+        return self.system.unseen_share < _MOST_UNSEEN and self.system.bodies <= self._pieces(
+            np.inf
+        )
+
+    def _pieces(self, if_unknown: float) -> float:
+        return len(self.wall.separate_pieces) if isinstance(self.wall, ResolvedWall) else if_unknown
 
     def can_truncate(self, times: Array) -> bool:
         """Tell whether its dual can stand for the rest of each walk, up to some sorted times."""
         even = self.system.mass @ np.ones((self.space.size, 1))
         has_way_out = np.isfinite(times[-1]) or self.solver.modes(even).rates[0] > 0
-        return bool(self.is_trusted and self.system.steady_h and has_way_out)
+        return bool(self.is_trusted and (has_way_out or self.space.equation.boundary.has_laws))
 
     @cached_property
     def unseen_link(self) -> float:
         """What a walk would gain through a neck that the grid may have missed."""
-        may_miss = self.system.unseen_share > _SHARP_EDGES or self.system.bodies > 1
+        may_miss = self.system.unseen_share > _SHARP_EDGES or self.system.bodies > self._pieces(1)
         return float(np.ptp(self.field.courses[-1] @ self.field.values.T)) if may_miss else 0.0
 
     @cached_property
@@ -123,22 +148,55 @@ class Surrogate:
         return np.asarray(errors * space.sides**2)
 
     @cached_property
+    def evolution(self) -> Evolution | None:
+        """The solution, if the equations are not linear, constant and symmetric."""
+        return evolve_coupled(self.solver) if self.system.panels else None
+
+    @cached_property
     def field(self) -> Field:
         """The temperature."""
-        system = self.system
-        modes = self.solver.modes(np.c_[system.load.patterns, system.initial])
+        system, found = self.system, self.evolution
+        modes = (
+            found.modes if found else self.solver.modes(np.c_[system.load.patterns, system.initial])
+        )
         # Errors are judged by their energy, but for the penalties, which would drown all else.
         energy = modes.vectors.T @ (system.conduction @ modes.vectors)
         strength, mix = np.linalg.eigh(energy)
         root = np.sqrt(np.maximum(strength, 0) + self.solver.shifts[0])
-        knots, amplitude = evolve(system, modes, mix * root)
+        knots, amplitude = found[1:3] if found else evolve(system, modes, mix * root)
         shapes, courses = modes.vectors @ amplitude.T[:, :1], np.ones((1, 1))
         if len(knots) > 1:
             weighed = amplitude @ (mix * root)
             leading = _leading_directions(weighed)
             shapes, courses = modes.vectors @ (mix / root) @ leading, weighed @ leading
         scales = grading.scales(self.space, self.errors)
-        return Field(self.space, system.level, shapes, knots, courses, scales)
+        field = Field(self.space, system.level, shapes, knots, courses, scales)
+        if found and self.space.equation.boundary.absorptivity.any():
+            field.irradiation = self._irradiation(found)
+        return field
+
+    def _irradiation(self, found: Evolution) -> Irradiation:
+        model, count = Projected(self.solver, found.modes), len(found.knots)
+        stride = count * len(model.panels.area) // _MOST_IRRADIATIONS + 1
+        some = np.unique(np.r_[np.arange(0, count, stride), max(count - 2, 0), count - 1])
+        rows = [
+            model.panels.irradiation(float(found.knots[k]), model.wall(found.amplitude[k])) for k in some
+        ]
+        column = np.full(len(self.space.volume), -1)
+        column[rows[0][0]] = np.arange(len(rows[0][0]))
+        return Irradiation(column, found.knots[some], np.array([power for _, power in rows]))
+
+    @cached_property
+    def radiated_in_lag(self) -> float:
+        """About what share of a truncated walk's weight goes from a wall to other faces."""
+        panels = self.system.panels
+        if not (panels and self.evolution and panels.exchange.nnz):
+            return 0.0
+        black = np.max([state.slopes.black for state in self.evolution.states], axis=0)
+        conductance = black * (panels.exchange @ np.ones(len(black)))
+        element = panels.element
+        depth = self.field.scale(self.space.center[:, element]) / self.system.conductivity[element]
+        return float(np.minimum(conductance * depth, panels.area).sum() / panels.area.sum())
 
     def ranges(self, times: Array) -> Array:
         """Return how far apart the temperatures of the body and its air are, up to each time."""

@@ -1,12 +1,23 @@
 """The surrogate's temperature, as walkers read it: a quadratic in each element."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from heatwalk.engine.control import Taylor
+from heatwalk.physics.laws import Law, Linearised
 from heatwalk.support.arrays import Array, dot
 from heatwalk.surrogate.space import Space, multilinear
 
 _RIDGE = 1e-3  # Where an element has no neighbour along an axis, its curvature there is zero.
+
+
+class Irradiation(NamedTuple):
+    """The power per area that falls on the walls of some elements; linear between some times."""
+
+    column: Array  # (elements,): −1 for one that has none
+    knots: Array  # (k,)
+    power: Array  # (k, columns)
 
 
 class Field:
@@ -27,6 +38,8 @@ class Field:
         Of the shapes, at the elements' centres.
     slopes : ndarray, shape (elements, d + d², r)
         Their gradients and their Hessians.
+    irradiation : Irradiation or None
+        Where faces radiate to one another.
     """
 
     def __init__(
@@ -34,6 +47,7 @@ class Field:
     ) -> None:
         self.space, self.level, self.scales = space, level, scales
         self.knots, self.courses = knots, courses
+        self.irradiation: Irradiation | None = None
         gradient, hessian = recover(space, shapes)
         # A multilinear function is a chord, from which the quadratic hangs down.
         hang = (space.center - space.low) * (space.low + space.sides - space.center) / 2
@@ -43,14 +57,31 @@ class Field:
 
     def courses_at(self, t: Array) -> Array:
         """Return the (n, r) courses at some times."""
-        last = len(self.knots) - 1
-        if last == 0:
+        if len(self.knots) == 1:
             return np.broadcast_to(self.courses, (len(t), self.courses.shape[1]))
-        before = np.clip(np.searchsorted(self.knots, t) - 1, 0, last - 1)
-        early, late = self.knots.take(before), self.knots.take(before + 1)
-        share = np.divide(t - early, late - early, where=t < late, out=np.ones(len(t)))
+        before, after, share = _between(self.knots, t)
         start = self.courses.take(before, axis=0)
-        return np.asarray(start + share[:, None] * (self.courses.take(before + 1, axis=0) - start))
+        return np.asarray(start + share[:, None] * (self.courses.take(after, axis=0) - start))
+
+    def at(self, t: Array, x: Array, zone: Array | int | None = None) -> Array:
+        """Return the temperatures at (n,) times and (n, d) points."""
+        zone = self.space.equation.zone_at(x) if zone is None else zone
+        return self.taylor(t, x.T, zone).value
+
+    def inflow(self, law: Law, t: Array, x: Array, zone: Array | int) -> Linearised:
+        """Return a wall's law, linearised about the field at (n, d) points and (n,) times."""
+        u = self.at(t, x, zone)
+        glow = self.irradiation_of(t, self.space.element_at(x.T, zone), law, u)
+        return Linearised(*law.inflow(t, x, u, glow), u)
+
+    def irradiation_of(self, t: Array, element: Array, law: Law, u: Array) -> Array | None:
+        """Return what falls on walls of the temperatures u; None if they see the surroundings."""
+        if not (self.irradiation and law.emitter and law.emitter.exchanges):
+            return None
+        column, knots, power = self.irradiation
+        column, (before, after, share) = column.take(element), _between(knots, t)
+        found = (1 - share) * power[before, column] + share * power[after, column]
+        return np.where(column >= 0, found, law.emitter.black(u))
 
     def taylor(self, t: Array, x: Array, zone: Array | int) -> Taylor:
         """Return the field around (d, n) points of some zones, at (n,) times."""
@@ -77,6 +108,17 @@ class Field:
         squares = (offset[:, :, None] * offset[:, None]).reshape(-1, x.shape[1] ** 2)
         terms = np.einsum("nc,ncr->nr", np.c_[offset, squares / 2], self.slopes[element])
         return np.asarray(self.values[element] + terms)
+
+
+def _between(knots: Array, t: Array) -> tuple[Array, Array, Array]:
+    """Return the knots around some times, and the shares of the way from one to the other."""
+    after = np.clip(np.searchsorted(knots, t), min(1, len(knots) - 1), len(knots) - 1)
+    before = np.maximum(after - 1, 0)
+    early, late = knots.take(before), knots.take(after)
+    share, some = np.ones(len(t)), t < late
+    np.subtract(t, early, where=some, out=share)
+    np.divide(share, np.subtract(late, early, where=some, out=np.ones(len(t))), out=share)
+    return before, after, share
 
 
 def gradients(space: Space, values: Array) -> Array:

@@ -44,12 +44,9 @@ class Importance:
             count = math.log(finite[-1] / youngest, _AGE_RATIO) + 1
             ages = youngest * _AGE_RATIO ** np.arange(count)
         # The last row is for the steady state.
-        lasting = np.divide(1, dual.rates, where=dual.rates > 0, out=0 * dual.rates)
-        left = np.vstack([np.exp(-np.outer(ages / _AGE_RATIO, dual.rates)), lasting])
         at_centers = space.at_centers @ dual.vectors - dual.floor
-        duals = np.array(
-            [norm(at_centers @ (dual.leading.T * each[:, None] * of_output)) for each in left]
-        )
+        every = np.r_[ages / _AGE_RATIO, np.inf]
+        duals = np.array([norm(at_centers @ (dual.after(age) * of_output)) for age in every])
         # A walk stands for so much heat, for each degree that it finds.
         worth = media.conductivity[space.zone] / scale**2
         roughness, by_knot = _roughness(surrogate, scale, worth * space.volume)
@@ -99,10 +96,20 @@ class Importance:
             chances = np.r_[chances, totals[-1] * of_time[-1]]
         self._chances = _shares(chances)
 
+    def draw_times(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return n sorted times, and one over their density."""
+        period, t = self._draw_periods(n, rng)
+        order = np.argsort(t, kind="stable")
+        return t[order], (self._length / self._chances)[period[order]]
+
+    def _draw_periods(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        period = np.searchsorted(np.cumsum(self._chances)[:-1], np.sort(rng.random(n)))
+        return period, self._late[period] - self._length[period] * rng.random(n)
+
     def draw(self, n: int, rng: np.random.Generator) -> Drawn:
         """Return n independent starts."""
-        period = np.searchsorted(np.cumsum(self._chances)[:-1], np.sort(rng.random(n)))
-        t, row = self._late[period] - self._length[period] * rng.random(n), self._row[period]
+        period, t = self._draw_periods(n, rng)
+        row = self._row[period]
         # The chances of each row add up to 1, so the running sum counts the rows.
         entry = np.searchsorted(self._cells[:-1], row + rng.random(n))
         cell = np.unravel_index(entry % self._duals.shape[1], self.grid.cell_shape)

@@ -26,6 +26,35 @@ class Modes(NamedTuple):
     vectors: Array  # (unknowns, m)
 
 
+class Stage(NamedTuple):
+    """How the amplitudes of some modes fade, from a time on.
+
+    If they are coupled, they first `enter` combinations that each fade at one rate.
+    """
+
+    start: float
+    rates: Array  # (m,): perhaps complex
+    mix: Array | None = None  # (m, m): the combinations, in columns
+    unmix: Array | None = None
+
+    @classmethod
+    def of(cls, start: float, matrix: Array, shift: float) -> "Stage":
+        """Return the stage of a′ = −matrix·a."""
+        # The inverse keeps the digits of the slowest rates.
+        life, mix = np.linalg.eig(np.linalg.inv(matrix + shift * np.eye(len(matrix))))
+        least = len(life) * np.finfo(float).eps * np.abs(life).max()
+        life = np.where(np.abs(life) > least, life, least)
+        return cls(start, 1 / life - shift, mix, np.linalg.inv(mix))
+
+    def enter(self, amplitude: Array) -> Array:
+        """Return the combinations of (n, m) amplitudes."""
+        return amplitude if self.unmix is None else np.einsum("ij,nj->ni", self.unmix, amplitude)
+
+    def leave(self, combined: Array) -> Array:
+        """Return the amplitudes of (n, m) combinations."""
+        return combined if self.mix is None else np.einsum("ij,nj->ni", self.mix, combined).real
+
+
 class Factors(NamedTuple):
     """Cholesky's factor of a banded matrix, whose unknowns come in some order."""
 
@@ -95,14 +124,19 @@ class Solver:
             self._factors[shift] = Factors.of(matrix, self._order)
         return self._factors[shift]
 
-    def modes(self, forces: Array) -> Modes:
-        """Return modes in which the responses to (unknowns, k) forces can be written."""
+    def modes(self, forces: Array, given: Modes | None = None, steps: int | None = None) -> Modes:
+        """Return modes that hold the responses to (unknowns, k) forces, and some `given` ones.
+
+        With fewer `steps` of Krylov's method than the usual, they hold these less well in time.
+        """
         mass, slowest = self.system.mass, self.shifts[0]
         # In this product the slowest rates keep their digits.
         energy, basis = self.system.stiffness + slowest * mass, np.empty((0, len(forces)))
+        if given:
+            basis = _extended(basis, given.vectors.T, energy)
         for shift in self.shifts:
             block = forces
-            for _ in range(self._steps):
+            for _ in range(steps or self._steps):
                 known = len(basis)
                 basis = _extended(basis, self.factors(shift).solve(block).T, energy)
                 if len(basis) == known:
@@ -131,9 +165,10 @@ def _extended(basis: Array, vectors: Array, product: Any) -> Array:
 
 def step_exactly(rates: Array, span: Array, early: Array, late: Array) -> tuple[Array, Array]:
     """Return the decays over (n,) spans, and what (n, m) forces add that are linear in them."""
-    z = np.maximum(rates * span[:, None], TINY)
+    z = rates * span[:, None]
+    z = np.where(np.abs(z) > TINY, z, TINY)
     mean_decay = -np.expm1(-z) / z
-    late_share = np.where(z > _SLOW, (1 - mean_decay) / z, 1 / 2 - z / 6)
+    late_share = np.where(np.abs(z) > _SLOW, (1 - mean_decay) / z, 1 / 2 - z / 6)
     return 1 - z * mean_decay, span[:, None] * (
         early * (mean_decay - late_share) + late * late_share
     )

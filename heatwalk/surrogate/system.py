@@ -12,17 +12,19 @@ from heatwalk.geometry.facets.table import OUTSIDE
 from heatwalk.geometry.wall.quadrature import Quadrature
 from heatwalk.geometry.wall.sampled import Sides
 from heatwalk.physics.equation import Equation
+from heatwalk.physics.laws import Law
 from heatwalk.physics.walls import WallData
 from heatwalk.physics.zones import Zones
 from heatwalk.support.arrays import TINY, Array, groups
 from heatwalk.surrogate.grid import ALONG_AXIS
+from heatwalk.surrogate.panels import Panels, Uneven
 from heatwalk.surrogate.space import Located, Space, multilinear
 
 # A fixed wall pulls on u as a film would that conducts so many times better than a cell. More would
 # lock the cells that it cuts, unless it runs along an axis.
 _PENALTY, _PENALTY_ALONG_AXIS = 30.0, 3e4
 _DATA_TIMES, _MOST_PATTERNS = 96, 6  # for data that changes in both space and time
-_LEVEL_SAMPLES = 100
+_LEVEL_SAMPLES, _WARMER = 100, 10.0  # The second is in degrees; it only starts an iteration.
 _NEGLIGIBLE = 1e-3  # of the strongest pattern
 _STEADY_H = 1e-9  # An h that changes by less than this share does not depend on time.
 
@@ -64,14 +66,18 @@ class System:
         Of the wall's area, how much lies on parts that are too thin for the grid.
     read : dict
         The least and the most that was read of each piece of data.
-    steady_h : bool
-        Whether h was the same at all times. If not, `stiffness` has its mean.
+    panels : Panels or None
+        What these equations leave out at the walls: of an h that changes, `stiffness` has the mean,
+        and of a law one slope. None if they leave out nothing at all.
+    advection : sparse matrix
+        What they leave out of a velocity. It is to be added to the stiffness.
     """
 
     def __init__(self, equation: Equation, space: Space, sides: Sides, times: Array) -> None:
         outer = np.flatnonzero(sides.beyond == OUTSIDE)
         wall = sides.found.take(outer)
-        self.space, self.times, self.steady_h = space, times, True
+        self.space, self.times = space, times
+        self._uneven: list[Uneven] = []
         self.read: dict[Data, tuple[float, float]] = {}
         self._fixed: list[tuple[Array, _Places]] = []
         self._loads: list[Load] = []
@@ -94,6 +100,9 @@ class System:
             self._couple(
                 equation.zones, sides.found.take(inner), sides.zone[inner], sides.beyond[inner]
             )
+        self.advection = self._advection(equation.velocity)
+        is_coupled = self._uneven or equation.has_velocity
+        self.panels = Panels(equation, space, self._uneven) if is_coupled else None
         self.initial = np.zeros(space.size)
         for zone, source in equation.sources:
             places, _ = self._body(source, zone)
@@ -122,6 +131,19 @@ class System:
                 factor = k / (space.sides[one] * space.sides[other])
                 stiffness += factor[:, None] * (space.voxels @ _voxel_products(space, one, other))
         return _gather(space, mass), _gather(space, stiffness)
+
+    def _advection(self, velocity: Array | None) -> Any:
+        from scipy.sparse import csr_matrix
+
+        space = self.space
+        if velocity is None:
+            return csr_matrix((space.size, space.size))
+        by_axis = (
+            (self.capacity * speed / side)[:, None]
+            * (space.voxels @ _voxel_products(space, None, axis))
+            for axis, (speed, side) in enumerate(zip(velocity, space.sides, strict=True))
+        )
+        return _gather(space, np.sum(list(by_axis), axis=0))
 
     def _locate(self, wall: Quadrature, zone: Array, side: int) -> Located:
         return self.space.on_walls(
@@ -159,16 +181,30 @@ class System:
         places = self._on_wall(wall, element)
         if condition.flux:
             self._add_load(condition.flux, places, 1.0)
-        level = condition.temperature or condition.ambient
-        if level is None:
-            return
-        if condition.h:
-            h = self._mean_h(condition.h, wall.point)
-        else:
+        if condition.temperature:
             h = _penalty(wall) / self._resistance(wall, element)
             self._fixed.append((wall.face, places._replace(weight=h * wall.weight)))
-        self.stiffness += places.sampler.T @ places.sampler.multiply((h * wall.weight)[:, None])
+            self._add_film(places, h, condition.temperature)
+        mean_h, law_h = None, 0.0
+        if (film := condition.h) and condition.ambient:
+            h, is_steady = self._mean_h(film, wall.point)
+            self._add_film(places, h, condition.ambient)
+            mean_h = None if is_steady else lambda x: self._mean_h(film, x)[0]
+        if condition.law:
+            law_h = self._typical_h(condition.law, wall.point[:1])
+            self._add_film(places, law_h, condition.law.levels[0])
+        if condition.law or mean_h:
+            self._uneven.append(Uneven(condition, wall, element, mean_h, law_h))
+
+    def _add_film(self, places: _Places, h: Array | float, level: Data) -> None:
+        self.stiffness += places.sampler.T @ places.sampler.multiply((h * places.weight)[:, None])
         self._add_load(level, places, h, self.level)
+
+    def _typical_h(self, law: Law, x: Array) -> float:
+        """Return the slope of a law at one (1, d) point, a little above all that is known of u."""
+        t = self.times[-1:]
+        hottest = max(self.level, *(float(data(t, x)[0]) for data in law.levels))
+        return float(np.abs(law.inflow(t, x, np.array([hottest + _WARMER]))[1][0]))
 
     def _resistance(self, wall: Quadrature, element: Array) -> Array:
         """Return that of the elements' cells, across a wall or an interface."""
@@ -208,13 +244,17 @@ class System:
             self.read[data] = np.nanmin(values, initial=low), np.nanmax(values, initial=high)
         return np.asarray(np.nan_to_num(values - less))
 
-    def _mean_h(self, h: Data, point: Array) -> Array:
+    def _mean_h(self, h: Data, point: Array) -> tuple[Array, bool]:
+        """Return the mean over time at (n, d) points, and whether h is the same at all times."""
         total, low, high = np.zeros(len(point)), np.full(len(point), np.inf), np.zeros(len(point))
         for values in self._read(h, point):
             total += values
             low, high = np.minimum(low, values), np.maximum(high, values)
-        self.steady_h &= bool((high - low <= _STEADY_H * high).all())
-        return np.asarray(np.maximum(total, 0) / len(self._some_times(h)))
+        mean = np.maximum(total, 0) / len(self._some_times(h))
+        if h.timed and not h.placed:  # That is cheap to read at all times, so no pulse is missed.
+            course = h.lenient(self.times, np.zeros((len(self.times), point.shape[1])))
+            low, high = np.nanmin(course), np.nanmax(course)
+        return mean, bool(np.all(high - low <= _STEADY_H * high))
 
     def _add_load(
         self, data: Data, places: _Places, factor: Array | float, less: float = 0.0

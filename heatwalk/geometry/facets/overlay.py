@@ -190,7 +190,9 @@ def _arrange(flat: Array, owner: Array, traces: Array, tolerance: float) -> tupl
     kept = _depths(flat[origin], spot[:, None]).min(axis=(1, 2)) > 0
     kept &= shapely.area(cells) > tolerance * shapely.length(cells) / 2
     cells = shapely.simplify(cells[kept], 2 * _PIXEL * tolerance)
-    pieces, cell = shapely.get_parts(shapely.constrained_delaunay_triangles(cells), return_index=True)
+    pieces, cell = shapely.get_parts(
+        shapely.constrained_delaunay_triangles(cells), return_index=True
+    )
     return shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3], cell, origin[kept]
 
 

@@ -5,11 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.facets.links import pieces
 from heatwalk.geometry.facets.search import Nearby
 from heatwalk.geometry.facets.table import OUTSIDE, Facets
+from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.wall.fence import Outline
 from heatwalk.geometry.wall.partition import Partition
 from heatwalk.geometry.wall.quadrature import Quadrature, on_facets

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.contract import Closest, Geometry
 from heatwalk.geometry.facets.table import OUTSIDE
 from heatwalk.geometry.index import boxes_within
+from heatwalk.geometry.rays import Distance
 from heatwalk.geometry.sampling import many_wall_points, wall_points
 from heatwalk.geometry.wall.fence import Fence, Outline, Samples, face_distance
 from heatwalk.geometry.wall.partition import Partition
