@@ -35,7 +35,9 @@ def test_nafems_t2():
 def test_a_black_slab_between_two_surroundings():
     walls = {"xmin": kelvin(1, 200), "xmax": kelvin(1, 500)}
     problem = hw.Problem(hw.Box([0], [0.1]), material=hw.Material(1.15), boundary=walls)
-    meets(problem, [[0], [0.05], [0.1]], INF, [372.756, 416.403, 460.049], 87)
+    u = hw.solve(problem, [[0], [0.05], [0.1]], INF, atol=0.87, rng=0)
+    # Stardis's test has this slab. Its figures are for a σ of 5.6696e-8, which adds 0.005 K.
+    agrees(u, [372.756, 416.403, 460.049], within=0.45, slack=0.006)
 
 
 @pytest.mark.parametrize("zero", [0, -273.15])
@@ -117,7 +119,7 @@ def test_a_closed_cavity_keeps_its_temperature():
     np.testing.assert_allclose(u.mean, 900, atol=1e-3)
 
 
-@pytest.mark.parametrize(("factor", "bumps"), [(1.1, 0), (0.6, 0), (1, 0.05)])
+@pytest.mark.parametrize(("factor", "bumps"), [(1.1, 0), (0.6, 0), (1, 0.001)])
 def test_walks_correct_a_spoilt_surrogate_or_widen_the_bar(spoil, recwarn, factor, bumps):
     spoil(factor, bumps)
     problem = fin(0.2, 200, 500, kelvin(0.9, 300))

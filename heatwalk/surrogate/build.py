@@ -131,6 +131,7 @@ class Surrogate:
     def unseen_link(self) -> float:
         """What a walk would gain through a neck that the grid may have missed."""
         may_miss = self.system.unseen_share > _SHARP_EDGES or self.system.bodies > self._pieces(1)
+        may_miss &= self.space.grid.dim > 1  # A line has no necks.
         return float(np.ptp(self.field.courses[-1] @ self.field.values.T)) if may_miss else 0.0
 
     @cached_property

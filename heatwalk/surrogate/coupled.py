@@ -19,6 +19,7 @@ _MOST_ENRICHMENTS, _SETTLED, _PATTERNS, _FAINT = 40, 1e-3, 4, 1e-3  # the last t
 _DUAL_ENRICHMENTS, _SNAPSHOTS = 12, 24
 _MOST_NEWTON_STEPS, _CONVERGED, _LEAST_DAMPING = 200, 1e-7, 1e-12
 _STRAIGHT, _MOST_STEPS = 1e-3, 50_000  # of the amplitudes' size
+_ROUNDOFF = 1e-6  # of the level
 _RELINEARISE = 0.05  # A stage lasts until the walls' slopes have changed by this share.
 _GROWTH, _FIRST_STEP = 2.0, 1e-6  # of the steps in time; and of the first gap between readings
 
@@ -48,6 +49,9 @@ class Projected:
         self.panels, self.modes, self.shift = system.panels, modes, float(solver.shifts[0])
         self.on_wall = self.panels.sampler @ modes.vectors
         self.linear = np.diag(modes.rates) + modes.vectors.T @ (system.advection @ modes.vectors)
+        # A rise that is lost in the round-off of the laws, in degrees; and as an amplitude.
+        self.least_rise = _ROUNDOFF * abs(system.level) + TINY
+        self.least = self.least_rise * math.sqrt(system.mass.sum())
         self.patterns = modes.vectors.T @ system.load.patterns
 
     def wall(self, a: Array) -> Array:
@@ -93,7 +97,8 @@ def evolve_coupled(solver: Solver) -> Evolution:
         wanted = np.searchsorted(found.knots, system.times[:: len(system.times) // _SNAPSHOTS + 1])
         now = modes.vectors @ found.amplitude[np.r_[wanted, -1]].T
         guess, values = now[:, -1], system.space.at_centers @ now
-        if before is not None and np.abs(values - before).max() <= _SETTLED * np.abs(values).max():
+        allowed = _SETTLED * max(np.abs(values).max(), model.least_rise)
+        if before is not None and np.abs(values - before).max() <= allowed:
             _check_above_zero(model, found)
             return found
         loads = np.column_stack([model.left_out(found.knots[k], found.amplitude[k]) for k in some])
@@ -149,7 +154,7 @@ def _steady(model: Projected, a: Array) -> tuple[Array, Slopes]:
     matrix = model.linear + regular - model.at_walls(slopes) * a.any()
     for _ in range(_MOST_NEWTON_STEPS):
         step, damping = np.linalg.solve(matrix, push - model.linear @ a), 1.0
-        if np.linalg.norm(step) <= _CONVERGED * np.linalg.norm(a) + TINY:
+        if np.linalg.norm(step) <= _CONVERGED * max(float(np.linalg.norm(a)), model.least / _STRAIGHT):
             return a, slopes
         while True:
             push, slopes = model.push(math.inf, trial := a + damping * step)
@@ -167,7 +172,7 @@ def _march(
     model: Projected, times: Array, a: Array
 ) -> tuple[list[float], list[Array], list[State]]:
     """Step through some times by an exponential Runge-Kutta method of second order."""
-    t, span, size = 0.0, _FIRST_STEP * times[1], float(np.linalg.norm(a))
+    t, span, size = 0.0, _FIRST_STEP * times[1], max(float(np.linalg.norm(a)), model.least)
     push, slopes = model.push(t, a)
     knots, path, states = [t], [a], [State(t, slopes)]
     stage, at_walls = model.stage(states[0]), model.at_walls(slopes)

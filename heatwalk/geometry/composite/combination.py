@@ -1,5 +1,6 @@
 """Unions, intersections and differences."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -26,6 +27,7 @@ _HOP = 4
 # These govern how a wall point is found on an edge, by moving from one part's wall to the next.
 _MOST_MOVES = 8
 _PARALLEL = 0.01  # Two walls count as parallel if the squared sine between them is less.
+_SAME_AREA = 1e-9
 _ON_WALL = 1e-4  # in probe lengths
 # In probe lengths: a point on the rim of a seam is asked about from so far out, and so far aside,
 # and the answer must be so near.
@@ -302,7 +304,8 @@ class Combination(Geometry):
         return [faces[mapping] for mapping in self._face_maps]
 
     def distance_to_faces(self, faces: Array) -> Distance | None:
-        if self._outer < 0:  # A union may swallow a face right up to another wall.
+        if self._outer < 0 and (faces.all() or not self._leaves_whole(faces)):
+            # A union may swallow a face right up to another wall.
             return Geometry.distance_to_faces(self, faces)
         distances, blocks = [], []
         for part, sign, mask in zip(self._parts, self._signs, self._masks(faces), strict=True):
@@ -313,6 +316,17 @@ class Combination(Geometry):
             distances.append(distance)
             blocks.append(part.block if sign < 0 and mask.all() else None)
         return self._least(distances, blocks)
+
+    def _leaves_whole(self, faces: Array) -> bool:
+        """Tell whether some faces have all the area that they had on their parts."""
+
+        def area(shape: Geometry, mask: Array) -> float:
+            facets = facets_of(shape)
+            return float(facets.take(mask[facets.face]).areas().sum())
+
+        masks = zip(self._parts, self._masks(faces), strict=True)
+        own = (area(part, mask) for part, mask in masks if mask.any())
+        return bool(self.sheets) and math.isclose(area(self, faces), sum(own), rel_tol=_SAME_AREA)
 
     def boxes_around(self, faces: Array) -> Array:
         masks = zip(self._parts, self._masks(faces), strict=True)
