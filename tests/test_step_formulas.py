@@ -163,7 +163,7 @@ def test_a_ball_that_drifts_just_fits():
     distance = np.array([1e-3, 0.05, 0.5])
     radius = drift.fit(Walkers.blank(Layout(2), 3), distance)
     lasts = np.e * radius**2 / (2 * 2 * 2)
-    np.testing.assert_allclose(radius + 50 * lasts, distance)
+    np.testing.assert_allclose(radius + 50 * lasts, distance, rtol=1e-6)
 
 
 def test_roulette_keeps_the_mean_weight_and_adds_no_noise_at_the_level():

@@ -141,3 +141,11 @@ def test_a_surrogate_that_lacks_a_part_is_not_trusted():
 def test_shapes_that_are_meant_to_fool_it(seed):
     _, problem, x, t, right = fooling.generate(seed)
     agrees(hw.solve(problem, x, t, atol=5, n=2000, rng=0), right, within=10)
+
+
+def test_a_drift_against_a_wall_has_truncated_walks():
+    walls = {"xmin": hw.Insulated(), "xmax": 0}
+    problem = hw.Problem(hw.Box([0], [1]), velocity=[5], source=1, boundary=walls)
+    u = hw.solve(problem, [0], np.inf, atol=0.05, rng=0)
+    agrees(u, np.expm1(5) / 25 - 1 / 5, within=0.03, slack=1e-3)
+    assert u.mean_steps < 100

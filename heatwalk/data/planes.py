@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -41,6 +42,12 @@ def affine(source: str, dim: int) -> Array | None:
     except _Curved:
         return None
     return rows[0] if len(rows) == 1 else None
+
+
+def rate_of(source: str) -> float | None:
+    """Return the slope of a checked formula of time alone, if it is a line."""
+    line = affine(re.sub(r"\bt\b", "x", source), 1)
+    return None if line is None else float(line[0])
 
 
 def _pieces(node: ast.expr, dim: int) -> Array:

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from heatwalk.data.intervals import Interval
-from heatwalk.engine.law import size_per_area
+from heatwalk.engine.law import sheared, size_per_area
 from heatwalk.engine.population import Walkers
 from heatwalk.engine.readings import now, until
 from heatwalk.engine.scene import DriftStep, Plan
@@ -61,13 +61,7 @@ class Drift(ABC):
         return speed
 
     def _sheared(self, room: Array, speed: Array) -> Array:
-        """Return the radii for which radius + speed·α is the room, with α = radius²·e/2dκ."""
-        root = np.abs(room)
-        root *= speed * self.time_per_area
-        root += 0.25
-        np.sqrt(root, out=root)
-        root += 0.5
-        return np.divide(room, root, out=root)
+        return sheared(room, speed, self.time_per_area)
 
 
 class ConstantDrift(Drift):

@@ -44,6 +44,15 @@ def longest_radius(diffusivity: float) -> float:
     return _LONGEST_ROOT * math.sqrt(diffusivity)
 
 
+def sheared(room: Array, speed: Array | float, time_per_area: float) -> Array:
+    """Return the radii for which radius + speed·α is the room, where α = radius²·time_per_area."""
+    root = np.abs(room * (speed * time_per_area), dtype=_F32)
+    root += 0.25
+    np.sqrt(root, out=root)
+    root += 0.5
+    return np.asarray(room * np.reciprocal(root, out=root))
+
+
 def mean_share(dim: int) -> float:
     """Return the mean of R, the share of a heat ball's time that a step takes."""
     return float((dim / (dim + 2)) ** ((dim + 2) / 2))

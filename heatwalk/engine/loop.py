@@ -23,6 +23,7 @@ _ESCAPED = 0.01  # of the bounds
 
 # These govern only speed.
 _BLOCK_NUMBERS, _LEAST_BLOCK = 480_000, 1000  # The first fills about a core's second-level cache.
+_ROWS_OF_A_MOVER = 12  # its arrays that are alive at once
 _SLOW_SHAPE = 100  # steps in a box
 _LARGE_ALLOCATION = 4_000_000  # floats: just under the most that glibc learns from
 
@@ -35,7 +36,8 @@ def block_size(equation: Equation, template: Walkers) -> int:
     be too slow to heed an interrupt.
     """
     slowness = max(1, equation.geometry.cost / _SLOW_SHAPE)
-    return max(_LEAST_BLOCK, int(_BLOCK_NUMBERS / template.busy_rows / slowness))
+    rows = template.busy_rows + _ROWS_OF_A_MOVER * bool(equation.mover)
+    return max(_LEAST_BLOCK, int(_BLOCK_NUMBERS / rows / slowness))
 
 
 def advance(

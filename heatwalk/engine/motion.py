@@ -189,7 +189,7 @@ class Motion:
         if self.guide:
             walkers.scale[:] = self.guide.control.scale(walkers.x)
         room = self.room(walkers) if depth is None or self.reach else depth.copy()
-        if self._halts and not self.reach:
+        if self._halts and not self.reach and self.equation.geometry.patch_count:
             room[(room <= walkers.shell) & (room > 0)] = 0
         if self.guide and not self.reach:
             room = np.minimum(room, self.longest * walkers.scale)

@@ -17,7 +17,7 @@ Clock: TypeAlias = Callable[[Walkers, Array | float], Array]
 
 def now(equation: Equation, walkers: Walkers) -> Array:
     """Return the times that the walkers are at."""
-    return until(equation, walkers, 0.0)
+    return walkers.elapsed if equation.runs_forward else until(equation, walkers, 0.0)
 
 
 def until(

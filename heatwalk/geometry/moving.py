@@ -1,13 +1,16 @@
 """Walls that move: how far they are now, and how near they can come within a span of time."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from heatwalk.data.data import Data
 from heatwalk.data.intervals import Interval
+from heatwalk.data.planes import rate_of
 from heatwalk.geometry.composite.combination import combine
 from heatwalk.geometry.composite.labels import Named
 from heatwalk.geometry.composite.placed import Placed, Placement
@@ -29,6 +32,8 @@ class View(NamedTuple):
     # For the indices of some of the points, and spans of time that hold theirs, this returns
     # signed bounds that hold throughout. They are zero where the wall may pass over the point.
     lasting: Callable[[Array | slice, Interval], Array]
+    # If all moves at steady rates, the fastest that the bounds can fall. That says the same.
+    speed: Array | float | None
 
 
 class Mover(ABC):
@@ -69,6 +74,7 @@ class Moved(Mover):
     ) -> None:
         self.base, self.scale, self.shift, self.faces = base, scale, tuple(shift), base.faces
         self._furthest = float(norm(np.abs(base.span.bounds).max(axis=0)))
+        self._rates = [_rate(each) for each in (scale, *self.shift)]
         factor, offset = self._placement(np.zeros(1))
         # A shape that grows out of nothing is of about its own size later on.
         factor = 1.0 if np.all(factor <= _CLOSED) else float(np.ravel(factor)[0])
@@ -85,19 +91,27 @@ class Moved(Mover):
     def view(self, t: Array, x: Array) -> View:
         factor, offset = self._placement(t)
         from_origin = x - offset if self.shift else x
-        own = self.base.bound((from_origin.T / factor).T if self.scale else from_origin)
-        distance = np.where(factor > _CLOSED, own * factor, np.inf) if self.scale else own
+        y = (from_origin.T / factor).T if self.scale else from_origin
+        own = self.base.bound(y)
+        distance, is_open = own * factor, np.min(factor, initial=1) > _CLOSED
+        if not is_open:
+            distance[factor <= _CLOSED] = np.inf
+        speed: Array | float | None = None
+        if is_open and not np.isnan(self._rates).any():
+            speed = math.hypot(*self._rates[1:])
+            if self._rates[0]:  # See `_despite_scale`.
+                speed = speed + abs(self._rates[0]) * (np.abs(own) + _length(y))
 
         def lasting(index: Array | slice, span: Interval) -> Array:
             room = np.abs(distance[index])
             if self.scale:
                 now = np.asarray(factor)[index]
-                room = self._despite_scale(own[index], norm(from_origin[index]), now, span)
+                room = self._despite_scale(own[index], _length(from_origin[index]), now, span)
             if self.shift:
                 room -= self._longest_shift(np.asarray(offset)[index], span)
             return np.asarray(np.copysign(np.fmax(room, 0), distance[index]))
 
-        return View(distance, lasting)
+        return View(distance, lasting, speed)
 
     def _despite_scale(self, own: Array, length: Array, now: Array, span: Interval) -> Array:
         """Return the room of points at a `length` from the origin, and `own` from the base's wall.
@@ -158,9 +172,11 @@ class Joined(Mover):
         def joined(distances: list[Array]) -> Array:
             return np.asarray(self._outer * np.max(self._signs * distances, axis=0))
 
+        speeds = [view.speed for view in views if view.speed is not None]
         return View(
             joined([view.distance for view in views]),
             lambda index, span: joined([view.lasting(index, span) for view in views]),
+            reduce(np.maximum, speeds) if len(speeds) == len(views) else None,
         )
 
     def nearest(self, t: Array, x: Array) -> Closest:
@@ -180,6 +196,18 @@ class Joined(Mover):
 
     def named(self, name: str) -> Mover:
         return Joined(self.left and self.left.named(name), self.operator, self.right.named(name))
+
+
+def _rate(data: Data | None) -> float:
+    """Return how fast some data changes; NaN unless that is the same at all times."""
+    if data is None or data.constant is not None:
+        return 0.0
+    rate = rate_of(data.formula.source) if data.formula else None
+    return math.nan if rate is None else rate
+
+
+def _length(x: Array) -> Array:
+    return np.abs(x[:, 0]) if x.shape[1] == 1 else norm(x)
 
 
 def numbers_among(faces: Sequence[str], some: Sequence[str]) -> Array:

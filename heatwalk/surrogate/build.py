@@ -181,7 +181,8 @@ class Surrogate:
         stride = count * len(model.panels.area) // _MOST_IRRADIATIONS + 1
         some = np.unique(np.r_[np.arange(0, count, stride), max(count - 2, 0), count - 1])
         rows = [
-            model.panels.irradiation(float(found.knots[k]), model.wall(found.amplitude[k])) for k in some
+            model.panels.irradiation(float(found.knots[k]), model.wall(found.amplitude[k]))
+            for k in some
         ]
         column = np.full(len(self.space.volume), -1)
         column[rows[0][0]] = np.arange(len(rows[0][0]))

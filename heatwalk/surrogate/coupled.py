@@ -154,7 +154,9 @@ def _steady(model: Projected, a: Array) -> tuple[Array, Slopes]:
     matrix = model.linear + regular - model.at_walls(slopes) * a.any()
     for _ in range(_MOST_NEWTON_STEPS):
         step, damping = np.linalg.solve(matrix, push - model.linear @ a), 1.0
-        if np.linalg.norm(step) <= _CONVERGED * max(float(np.linalg.norm(a)), model.least / _STRAIGHT):
+        if np.linalg.norm(step) <= _CONVERGED * max(
+            float(np.linalg.norm(a)), model.least / _STRAIGHT
+        ):
             return a, slopes
         while True:
             push, slopes = model.push(math.inf, trial := a + damping * step)
