@@ -16,7 +16,8 @@ SLAB, INF = hw.Box([-1], [1]), np.inf
 
 
 def off(times, exact):
-    return f"{100 * (times.mean() / exact - 1):+.2f} ± {100 * times.std() / exact / times.size**0.5:.2f}"
+    percent = 100 * (times / exact - 1)
+    return f"{percent.mean():+.2f} ± {percent.std() / times.size**0.5:.2f}"
 
 
 def decisions():

@@ -1,7 +1,7 @@
 """From a file to the numbers of a report: a sink that radiates, and assemblies.
 
-Run it as `python -m benchmarks.reports [hotend_revo_micro.step]`; the file is from jon-harper/E34M1.
-All times include the set-up.
+Run it as `python -m benchmarks.reports [hotend_revo_micro.step]`. That file is from the project
+jon-harper/E34M1. All times include the set-up.
 """
 
 import sys

@@ -10,6 +10,7 @@ import heatwalk as hw
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW_PAGES = "README", "guide", "recipes", "cad", "exit-times"
 LAYERS = [
     "support",
     "data",
@@ -34,7 +35,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in ("README", "guide", "recipes")))
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES))
         for page in PAGES
         if blocks(page)
     ],

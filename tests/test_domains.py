@@ -135,6 +135,11 @@ def test_random_combinations(first, rest):
     assert np.array_equal((distance < 0)[1:], inside[1:])
 
 
+def test_a_line_in_which_two_parts_only_touch_is_no_wall():
+    shape = hw.Polygon(ELL).extrude(1.5) & hw.Polygon(ELL).extrude(1.0).rotate(-2.52, "x")
+    check_properties(shape, 150)
+
+
 KINDS = {
     2: [hw.Box, rectangle],
     3: [

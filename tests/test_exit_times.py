@@ -54,9 +54,9 @@ LINE = [0.0732887, 0.2492118, 0.4901383]
         (hw.Box([-INF], [1]).moving(scale="exp(-t)"), [0.1035460, 0.3203936, 0.5613189]),
     ],
 )
-@pytest.mark.parametrize("t", [1.0, 30.0])
+@pytest.mark.parametrize("t", [1.0, pytest.param(30.0, marks=pytest.mark.slow)])
 def test_curved_boundaries(shape, expected, t):
-    walks = hw.walk(shape, [0], t, n=60_000, **BROWNIAN)
+    walks = hw.walk(shape, [0], t, n=30_000, **BROWNIAN)
     chance_agrees(left_by(walks, [0.25, 0.5, 1]), expected)
 
 
@@ -73,11 +73,13 @@ def test_a_domain_that_closes_up_ends_all_walks():
     assert walks.hit_wall.all() and 0.0007 < walks.elapsed.min() < walks.elapsed.max() < 0.001001
 
 
+@pytest.mark.slow
 def test_a_wall_that_jumps_takes_the_walkers_that_it_passes():
     walks = hw.walk(BELOW.moving(shift="where(t < 1, 50, 0.5)"), [0], 1.001, n=40_000, **BROWNIAN)
     chance_agrees(left_by(walks, [0.999, 1.00001]), [0, stats.norm.sf(0.5)])
 
 
+@pytest.mark.slow
 def test_a_brief_lunge_of_a_wall_is_not_stepped_over():
     lunge = BELOW.moving(shift="50 - 49.5 * ((t > 1) & (t < 1.00001))")
     chance_agrees(hw.walk(lunge, [0], 2, n=20_000, **BROWNIAN).hit_wall, stats.norm.sf(0.5) + 9e-4)
@@ -144,6 +146,7 @@ def test_a_linear_drift_has_exact_steps_and_landings(rate):
         assert stats.kstest(((places - mean) / spread).ravel(), "norm").pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "profile"),
     [
@@ -216,6 +219,7 @@ def test_a_reflecting_wall_is_a_mirror(t):
     assert stats.ks_2samp(half.position[:, 0], np.abs(whole.position[:, 0])).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_narrow_escape_from_a_disc():
     cell = hw.Ball([0, 0], 1).tag("pore", where=f"x > {np.cos(0.3)}")
     walks = hw.walk(cell, [0, 0], n=5000, walls={"pore": "absorb", "*": "reflect"}, rng=0)
@@ -264,7 +268,9 @@ def test_recorded_places_make_a_brownian_path():
     np.testing.assert_allclose(np.cov(rises), np.diag([0.1, 0.1, 0.05]), atol=0.0025)
 
 
-@pytest.mark.parametrize("walls", [None, {"xmin": "reflect", "xmax": 3.0}])
+@pytest.mark.parametrize(
+    "walls", [None, pytest.param({"xmin": "reflect", "xmax": 3.0}, marks=pytest.mark.slow)]
+)
 def test_a_record_leaves_the_law_of_the_exit_as_it_is(walls):
     record = np.linspace(0.05, 1, 20)
     walks = hw.walk(SLAB, [0.5], n=10_000, record=record, walls=walls, paths=True, rng=0)

@@ -79,6 +79,18 @@ def test_the_tuned_sampler_has_the_law_of_the_plain_one(d):
     assert 0.999 * distance < np.linalg.norm(plain[0], axis=0).max() <= distance
 
 
+@pytest.mark.parametrize("d", [1, 2, 5])
+def test_walkers_that_share_a_table_are_all_but_independent(d):
+    """The means of whole rounds must scatter as those of independent steps do."""
+    bits, n, rounds = np.random.SFC64(0), 30_000, 150
+    scores = []
+    for _ in range(rounds):
+        jump, duration = law.scale(law.heat_ball(bits, d, n), np.float32(1), 1)
+        martingales = np.array([jump[-1], jump[0] ** 2 - 2 * duration, jump[0] ** 3], float)
+        scores.append(martingales.mean(axis=1) / martingales.std(axis=1) * math.sqrt(n))
+    np.testing.assert_allclose(np.sqrt(np.mean(np.square(scores), axis=0)), 1, atol=0.25)
+
+
 def test_extreme_bits_give_no_nan():
     class Stuck:
         def __init__(self, word):
@@ -86,7 +98,10 @@ def test_extreme_bits_give_no_nan():
 
     for word in (0, 2**64 - 1, 0x8000000080000000, 0x7FFFFFFF7FFFFFFF):
         for d in (1, 2, 3):
-            for step in (law.heat_ball(Stuck(word), d, 5), law.sphere(Stuck(word), d, 5, 1)):
+            for step in (
+                *(law.heat_ball(Stuck(word), d, n) for n in (5, 5000)),
+                law.sphere(Stuck(word), d, 5, 1),
+            ):
                 assert all(np.isfinite(a).all() for a in law.scale(step, np.float32(1e30), 1))
         assert all(np.isfinite(a).all() for a in law.heat_ball(Stuck(word), 4, 5))
 

@@ -71,7 +71,10 @@ def test_the_capacitance_of_a_cube():
     agrees(flow, 4 * np.pi * 0.66067813, within=0.04)
 
 
-@pytest.mark.parametrize(("surface", "factor"), [(0, 4.770984), (hw.Convection(1, 0), 3.546807)])
+@pytest.mark.parametrize(
+    ("surface", "factor"),
+    [(0, 4.770984), pytest.param(hw.Convection(1, 0), 3.546807, marks=pytest.mark.slow)],
+)
 def test_a_buried_pipe(surface, factor):
     problem = hw.Problem(SOIL - hw.Ball([0, -2], 1), boundary={"wall": 1, "ymax": surface})
     agrees(hw.solve(problem, hw.HeatFlow("wall"), INF, rtol=0.02, rng=0), factor, within=0.06)
@@ -83,6 +86,7 @@ def test_a_small_body_in_a_large_room():
     agrees(hw.solve(problem, hw.HeatFlow("body"), INF, rtol=0.02, rng=0), 8.3078, within=0.09)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [1e-6, 1])
 def test_a_heated_disc_on_an_insulated_half_space(radius):
     ground = GROUND.tag("disc", where=f"x*x + y*y < {radius**2}")
@@ -127,6 +131,7 @@ def test_a_spot_spreads_in_free_space():
     agrees(slope, [-exact[0] / 1.4, 0, 0], within=0.01)
 
 
+@pytest.mark.slow
 def test_a_spot_of_heat_that_moves_over_a_half_space():
     """Rosenthal's problem with a Gaussian spot, seen from the spot."""
     flux = hw.Flux("exp(-x*x - y*y)")
@@ -139,12 +144,14 @@ def test_a_spot_of_heat_that_moves_over_a_half_space():
     agrees(hw.solve(problem, [0, 0, 0], INF, n=2000, rng=0), exact, within=0.02)
 
 
+@pytest.mark.slow
 def test_an_endless_fin():
     fin = hw.Box([0, 0], [INF, 0.2])
     problem = hw.Problem(fin, boundary={"xmin": 1, "*": hw.Convection(0.1, 0)})
     agrees(hw.solve(problem, [1, 0.1], INF, n=4000, rng=0), 0.3691, within=0.012)
 
 
+@pytest.mark.slow
 def test_two_layers_of_ground():
     """Two half spaces in contact meet at the mean that their effusivities give."""
     lower = hw.Region(SOIL, hw.Material(4, 1, 1), initial=1)

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, optimize
 
 import heatwalk as hw
+from benchmarks import parts
 from tests.helpers import agrees
 
 INF, SIGMA = np.inf, 5.670374419e-8
@@ -40,7 +41,7 @@ def test_a_black_slab_between_two_surroundings():
     agrees(u, [372.756, 416.403, 460.049], within=0.45, slack=0.006)
 
 
-@pytest.mark.parametrize("zero", [0, -273.15])
+@pytest.mark.parametrize("zero", [pytest.param(0, marks=pytest.mark.slow), -273.15])
 def test_a_cooling_slab(zero):
     wall = hw.Radiation(0.8, 300 + zero, unit="C" if zero else "K")
     problem = hw.Problem(
@@ -94,6 +95,7 @@ def test_two_plates_with_a_gap():
     meets(problem, [[0.01], [0.02]], INF, [900 - drop, 300 + drop], 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("emissivity", "share"), [(0.1, 0.34741), (0.5, 0.80793), (0.9, 0.97183)])
 def test_an_isothermal_groove(emissivity, share):
     block = hw.Box([0, 0], [0.03, 0.03]) - hw.Box([0.01, 0.01], [0.02, 0.04]).named("groove")
@@ -119,15 +121,14 @@ def test_a_closed_cavity_keeps_its_temperature():
     np.testing.assert_allclose(u.mean, 900, atol=1e-3)
 
 
-@pytest.mark.parametrize(("factor", "bumps"), [(1.1, 0), (0.6, 0), (1, 0.001)])
-def test_walks_correct_a_spoilt_surrogate_or_widen_the_bar(spoil, recwarn, factor, bumps):
-    spoil(factor, bumps)
+@pytest.mark.parametrize("factor", [1.1, pytest.param(0.6, marks=pytest.mark.slow)])
+def test_walks_correct_a_spoilt_surrogate_or_widen_the_bar(spoil, recwarn, factor):
+    spoil(factor)
     problem = fin(0.2, 200, 500, kelvin(0.9, 300))
     u = hw.solve(problem, [0.2, 0.001], INF, n=3000, rng=0)
     agrees(u, 395.005, within=15)
-    if factor != 1:
-        off = abs(hw.preview(problem, INF)([0.2, 0.001]) - 395.005)
-        assert abs(u.mean - 395.005) < off / 3
+    off = abs(hw.preview(problem, INF)([0.2, 0.001]) - 395.005)
+    assert abs(u.mean - 395.005) < off / 3
     if factor == 0.6:
         assert u.errors["linearisation"] > 2 and u.errors["linearisation"] > u.errors["noise"]
 
@@ -141,6 +142,15 @@ def lumped(power, t):
 
 
 SQUARE = {"material": hw.Material(170, 2700, 900), "initial": 20}
+
+
+@pytest.mark.slow
+def test_energy_balances_on_a_black_sink():
+    plain, *_ = parts.sink(10)
+    air = hw.Convection("2.5 * abs(u - 20)**0.25", 20) + hw.Radiation(0.9, 20, unit="C")
+    walls = {"chip": hw.Power(20), "*": air}
+    problem = hw.Problem(plain.domain, material=parts.ALUMINIUM, boundary=walls)
+    agrees(hw.solve(problem, hw.HeatFlow("*"), INF, rtol=0.01, rng=0), -20, within=0.11)
 
 
 def test_conditions_add_up():

@@ -106,6 +106,7 @@ def test_truncated_walks_follow_data_that_changes_in_time():
     assert u.mean_steps.max() < 500
 
 
+@pytest.mark.slow
 def test_a_surrogate_travels_once_and_gives_the_same_bits(monkeypatch):
     monkeypatch.setattr(run, "most_walks", lambda *_: 300)
     monkeypatch.setattr(remote, "_unpacked", type(remote._unpacked)())

@@ -24,8 +24,8 @@ class ShellRule(Rule):
     width : float, optional
         A length. By default it follows the problem, and shrinks with the error bar.
     wall_step : float, optional
-        The largest radius of the steps that bounce off an insulated, flux or convective wall. By
-        default it follows k/h and the shape, and is shortened if its bias shows.
+        The largest radius of the steps that bounce off a wall, or follow a drift that varies. By
+        default it follows the problem, and is shortened if its bias shows.
     lag : float, optional
         How long truncated walks last; `np.inf` asks for whole walks. By default walks that bounce
         are truncated, at a lag that follows the surrogate's grid from place to place.

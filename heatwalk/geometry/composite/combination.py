@@ -8,6 +8,7 @@ import numpy as np
 
 from heatwalk.geometry.blocks import Block
 from heatwalk.geometry.composite.envelope import MOST_ASKED, Envelope
+from heatwalk.geometry.composite.following import PartFollower
 from heatwalk.geometry.composite.overlap import Overlap, Part
 from heatwalk.geometry.composite.seams import Bridge, find_seams
 from heatwalk.geometry.contract import Closest, Geometry, negated, nowhere
@@ -15,23 +16,15 @@ from heatwalk.geometry.facets.resolve import facets_of
 from heatwalk.geometry.facets.search import Nearby
 from heatwalk.geometry.facets.sheets import Sheet
 from heatwalk.geometry.index import Listed, boxes_within
-from heatwalk.geometry.project import is_wall, project
 from heatwalk.geometry.rays import Crossing, Distance
 from heatwalk.geometry.sampling import EmptyShape, find_inside, witness
 from heatwalk.geometry.span import Span
 from heatwalk.geometry.surfaces import Surfaces
-from heatwalk.support.arrays import Array, by_label, dot, norm, pick, scattered, unit
+from heatwalk.support.arrays import Array, by_label, pick, scattered
 
 # In probe lengths: a ray steps over a gap this wide, even at a slant, as the parts touch there.
 _HOP = 4
-# These govern how a wall point is found on an edge, by moving from one part's wall to the next.
-_MOST_MOVES = 8
-_PARALLEL = 0.01  # Two walls count as parallel if the squared sine between them is less.
 _SAME_AREA = 1e-9
-_ON_WALL = 1e-4  # in probe lengths
-# In probe lengths: a point on the rim of a seam is asked about from so far out, and so far aside,
-# and the answer must be so near.
-_OUT, _ASIDE, _NEAR, _TRIES = 3, 5, 20, 12
 # Speed only: the cost of seeing through seams, and of a ray beyond that of its dearest parts.
 _SEAM_COST, _RAY_COST, _PARTS_PER_RAY = 4, 4, 3
 
@@ -113,16 +106,18 @@ class Combination(Geometry):
 
     def nearest(self, x: Array) -> Closest:
         if self._nearby is None or len(x) == 0:
-            return self._nearest_by_parts(x)
+            return self._by_parts.nearest(x)
         if self._nearby.sag == 0:
             return self._nearest_by_facets(self._nearby, x)
         # Facets only stand for a round wall, so a part's own nearest point is the better one.
         result = self._deciding(x)[1]
-        astray = self._is_off(result.point) | (self._nearby.distance(result.point) > self.touching)
+        astray = self._by_parts.is_off(result.point) | (
+            self._nearby.distance(result.point) > self.touching
+        )
         if len(index := np.flatnonzero(astray)):
             result.put(index, self._nearest_by_facets(self._nearby, pick(x, index)))
-            if len(index := index[self._is_off(pick(result.point, index))]):
-                result.put(index, self._nearest_by_parts(pick(result.point, index)))
+            if len(index := index[self._by_parts.is_off(pick(result.point, index))]):
+                result.put(index, self._by_parts.nearest(pick(result.point, index)))
         return result
 
     def _nearest_by_facets(self, nearby: Nearby, x: Array) -> Closest:
@@ -133,24 +128,6 @@ class Combination(Geometry):
         return Closest(
             point, normal, self.touch(point, found.patch)[1] if self.tagged else found.face
         )
-
-    def _nearest_by_parts(self, x: Array) -> Closest:
-        result, lost = self._follow_parts(x)
-        if len(lost):
-            point, normal = project(self, pick(x, lost))
-            result.point[lost], result.normal[lost] = point, normal
-            result.face[lost] = self._deciding(point)[1].face
-            # On the rim of a seam a part may name its hidden face, so ask from close by.
-            for shift in _ASIDE * self.probe_length * scattered(_TRIES, self.dim):
-                nearby = result.point[lost] + _OUT * self.probe_length * result.normal[lost] + shift
-                answer, unsure = self._follow_parts(nearby, rounds=1)
-                good = norm(answer.point - nearby) < _NEAR * self.probe_length
-                good[unsure] = False
-                result.normal[lost[good]] = answer.normal[good]
-                result.face[lost[good]] = answer.face[good]
-                if len(lost := lost[~good]) == 0:
-                    break
-        return result
 
     def _deciding(self, x: Array) -> tuple[Array, Closest]:
         """Return the plain distance, and the nearest point of the part that decides it."""
@@ -164,39 +141,9 @@ class Combination(Geometry):
             result.face[index] = self._face_maps[i][face]
         return self._outer * value, result
 
-    def _follow_parts(self, x: Array, rounds: int = _MOST_MOVES) -> tuple[Closest, Array]:
-        """Project on one part after another; return the answers, and the indices without one."""
-        start, result = self._deciding(x)
-        index = np.flatnonzero(~self._holds(result.point, result.normal))
-        point, last = result.point[index], result.normal[index]
-        for _ in range(rounds - 1):
-            if len(index) == 0:
-                break
-            following = self._deciding(point)[1]
-            gap = x[index] - following.point
-            outward = unit(gap * np.sign(start[index])[:, None] + self.roundoff * following.normal)
-            done = self._holds(following.point, outward)
-            for whole, part in zip(result, following, strict=True):
-                whole[index[done]] = part[done]
-            # Stay in the last plane on the way to the new one: that finds an edge in one move.
-            along = following.normal - dot(following.normal, last)[:, None] * last
-            square = dot(along, along)
-            move = dot(following.point - point, following.normal) / np.maximum(square, _PARALLEL)
-            point = np.where(
-                square[:, None] > _PARALLEL, point + move[:, None] * along, following.point
-            )
-            index, point, last = index[~done], point[~done], following.normal[~done]
-        return result, index
-
-    def _is_off(self, point: Array) -> Array:
-        slack = self.probe_length * _ON_WALL + 4 * self.roundoff
-        return np.asarray(np.abs(self._envelope(np.asfortranarray(point))) > slack)
-
-    def _holds(self, point: Array, outward: Array) -> Array:
-        holds = ~self._is_off(point)
-        return (
-            holds & is_wall(self, np.asfortranarray(point), outward) if self._may_touch else holds
-        )
+    @cached_property
+    def _by_parts(self) -> PartFollower:
+        return PartFollower(self, self._envelope, self._deciding, may_touch=self._may_touch)
 
     @cached_property
     def _may_touch(self) -> bool:

@@ -133,4 +133,6 @@ def _rays_to(body: Geometry, other: Geometry, reach: float) -> _Facing:
     gap, normal = share[met] * (under[met] + reach) - under[met], pick(normal, met)
     facing, _ = other.touch(pick(point, met) + gap[:, None] * normal, hit[met])
     kept = dot(normal, facing) < _FACING
-    return _Facing(np.array([patch[met], hit[met]])[:, kept], gap[kept], bool(inside.any()))
+    # A ray that grazes a wall may seem to start inside.
+    is_within = other.distance(pick(start, np.flatnonzero(inside))) < -other.tolerance
+    return _Facing(np.array([patch[met], hit[met]])[:, kept], gap[kept], bool(is_within.any()))
