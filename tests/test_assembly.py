@@ -49,6 +49,12 @@ def test_flat_faces_touch_only_within_the_gap(make):
     assert closed == {("low", "chip"): pytest.approx(6, rel=0.003)}
 
 
+def test_a_thin_layer_between_two_bodies_is_no_gap():
+    ends = {"sink": (0, 5), "paste": (5, 5.01), "chip": (5.01, 6)}
+    stack = hw.Assembly({n: hw.Box([0, lo], [4, hi]) for n, (lo, hi) in ends.items()}, gap=0.02)
+    assert stack.contacts() == pytest.approx({("sink", "paste"): 4, ("paste", "chip"): 4})
+
+
 def bar():
     """The middle body overlaps the first, and wins. The last only touches."""
     ends = {"a": (0, 1.5), "b": (1, 2), "c": (2, 4)}

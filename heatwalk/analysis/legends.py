@@ -1,6 +1,7 @@
 """The colours and the names by which all pictures of a set-up tell its faces apart."""
 
 import colorsys
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 MOST_IN_LEGEND = 22
 _FACE_COLORS = (*COLORS[:-1], "#882255", "#332288", "#999933", "#000000", "#EE3377", "#663300")
 _HUE_STEP, _SATURATION, _BRIGHTNESS = 0.618, 0.75, 0.8  # Later faces go round by the golden angle.
+_LEGEND_WIDTH = 40  # letters: a sum of conditions would squeeze the picture
 _REST_COLOR = "#808080"  # of the condition "*", whichever faces it covers
 
 
@@ -45,6 +47,7 @@ def by_condition(equation: Equation) -> Legend:
     """Return the legend of a problem. A condition has the colour of its face."""
     boundary, faces = equation.boundary, equation.geometry.faces
     names = [f"{key}: {label}" for key, label in zip(boundary.keys, boundary.labels, strict=True)]
+    names = [textwrap.fill(name, _LEGEND_WIDTH) for name in names]
     colors = [_REST_COLOR if key == "*" else _face_color(faces.index(key)) for key in boundary.keys]
     return Legend(boundary.of_face, names, colors)
 

@@ -12,7 +12,7 @@ _MOST_CHARACTERS, _MOST_ELEMENTS, _MOST_COORDINATES = 80, 50, 6  # that fit in a
 # A value is written without an exponent if its last digit has one of these places, or if it has
 # few leading zeros.
 _FIXED_PLACES, _FEW_ZEROS, _MOST_DIGITS = (-9, 4), 1e-3, 15
-_OURS = ("heatwalk", "contextlib")  # The second wraps some of our functions.
+_OURS = ("heatwalk", "contextlib", "functools")  # The others wrap some of our functions.
 
 
 def brief(value: object) -> str:

@@ -46,7 +46,10 @@ def close_gaps(bodies: Mapping[str, Geometry], gap: float | None) -> Closed:
     apart, touching = {}, []
     for names in combinations([name for name, body in bodies.items() if body.sheets], 2):
         pair = bodies[names[0]], bodies[names[1]]
-        if (found := _facing(*pair, max(_NEAR_MISS * size, _MARGIN * (gap or 0)))) is None:
+        reach = max(_NEAR_MISS * size, _MARGIN * (gap or 0))
+        if (
+            found := _facing(*pair, reach, [b for n, b in bodies.items() if n not in names])
+        ) is None:
             continue
         needed = _depths_to_close(pair, found, gap or 0)
         growth = [_growth(body, depth) for body, depth in zip(pair, needed, strict=True)]
@@ -106,16 +109,16 @@ def _worth_telling(
     }
 
 
-def _facing(one: Geometry, other: Geometry, reach: float) -> _Facing | None:
+def _facing(one: Geometry, other: Geometry, reach: float, rest: list[Geometry]) -> _Facing | None:
     """Return where two walls face each other within a reach, as rays from either of them tell."""
     if (one.box[0] > other.box[1] + reach).any() or (other.box[0] > one.box[1] + reach).any():
         return None
-    ahead, back = _rays_to(one, other, reach), _rays_to(other, one, reach)
+    ahead, back = _rays_to(one, other, reach, rest), _rays_to(other, one, reach, rest)
     patches = np.c_[ahead.patches, back.patches[::-1]]
     return _Facing(patches, np.r_[ahead.gap, back.gap], ahead.overlap or back.overlap)
 
 
-def _rays_to(body: Geometry, other: Geometry, reach: float) -> _Facing:
+def _rays_to(body: Geometry, other: Geometry, reach: float, rest: list[Geometry]) -> _Facing:
     facets = facets_of(body)
     lo, hi = facets.corners.min(axis=1) - reach, facets.corners.max(axis=1) + reach
     facets = facets.take(((lo <= other.box[1]) & (hi >= other.box[0])).all(axis=1))
@@ -133,6 +136,10 @@ def _rays_to(body: Geometry, other: Geometry, reach: float) -> _Facing:
     gap, normal = share[met] * (under[met] + reach) - under[met], pick(normal, met)
     facing, _ = other.touch(pick(point, met) + gap[:, None] * normal, hit[met])
     kept = dot(normal, facing) < _FACING
+    middle = pick(point, met) + gap[:, None] / 2 * normal
+    for third in rest:  # What another body fills is no gap.
+        near = np.flatnonzero(kept & (gap > 0) & (third.beyond_box(middle) <= body.tolerance))
+        kept[near] = third.distance(pick(middle, near)) > body.tolerance if len(near) else False
     # A ray that grazes a wall may seem to start inside.
     is_within = other.distance(pick(start, np.flatnonzero(inside))) < -other.tolerance
     return _Facing(np.array([patch[met], hit[met]])[:, kept], gap[kept], bool(is_within.any()))
