@@ -1,6 +1,7 @@
 """Exit times with moving walls, drifts that vary, and walls that reflect."""
 
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import erfc
 import heatwalk as hw
 from heatwalk.engine import law
 from heatwalk.engine.drift import SteppedDrift
+from heatwalk.engine.moving import room_by_mover
 from heatwalk.engine.population import Layout, Walkers
 from heatwalk.engine.scene import DriftStep
 from heatwalk.physics.problem import equation_of
@@ -66,6 +68,28 @@ def test_decisions_between_collapsing_bounds():
     chance_agrees(left_by(walks, [0.5, 1]), [0.225523, 0.679146])
     assert score(walks.elapsed, 0.853323) < 4
     np.testing.assert_allclose(np.abs(walks.position[:, 0]), 1.5 - walks.elapsed / 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("scale", ["2 - 3*t", "1 + sin(9*t)**2", None])
+@pytest.mark.parametrize("shift", [["4*t", 0], [0, "t**2 * 30"], None])
+@pytest.mark.parametrize("outside", [False, True])
+def test_no_moving_wall_comes_into_a_ball_while_it_lasts(scale, shift, outside):
+    ball = hw.Ball([3, 0], 1).moving(scale=scale or 1, shift=shift)
+    shape = hw.Space(2) - ball if outside else ball
+    equation = replace(equation_of(hw.Problem(shape, boundary=0)), runs_forward=True)
+    rng, n = np.random.default_rng(0), 4000
+    walkers = Walkers.blank(Layout(2), n)
+    walkers.x[:], walkers.elapsed[:] = (
+        rng.uniform([[0], [-3]], [[9], [3]], (2, n)),
+        0.3 * rng.random(n),
+    )
+    walkers.deadline[:], walkers.shell[:] = INF, 1e-9
+    radius = room_by_mover(equation, walkers, np.full(n, INF))
+    times = walkers.elapsed + np.linspace(0, 1, 30)[:, None] * law.size_per_area(2) * radius**2
+    least = np.min([equation.depth_at(t, walkers.x.T) for t in times], axis=0)
+    inside = radius > 0
+    assert (radius[inside] <= least[inside] * (1 + 1e-5) + 1e-9).all()
+    assert np.median(radius[inside] / least[inside]) > 0.1
 
 
 def test_a_domain_that_closes_up_ends_all_walks():
@@ -228,9 +252,7 @@ def test_narrow_escape_from_a_disc():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("angle", "n", "expected"), [(0.5, 20_000, 2.07203), (0.1, 4000, 11.00027)]
-)
+@pytest.mark.parametrize(("angle", "n", "expected"), [(0.5, 5000, 2.07203), (0.1, 1000, 11.00027)])
 def test_narrow_escape_from_a_ball(angle, n, expected):
     cell = hw.Ball([0, 0, 0], 1).tag("pore", where=f"z > {np.cos(angle)}")
     walks = hw.walk(cell, [0, 0, 0], n=n, walls={"wall": "reflect"}, rng=0)

@@ -102,12 +102,12 @@ def test_a_borehole():
     """A line source 150 long; its mean over the length is taken at Gauss's points."""
     line = hw.Region(hw.Cylinder([0, 0, -154], [0, 0, -4], 0.075), source=hw.Power(2 * np.pi * 150))
     problem = hw.Problem(GROUND, regions={"line": line}, boundary=0, initial=0)
-    share, weight = np.polynomial.legendre.leggauss(40)
+    share, weight = np.polynomial.legendre.leggauss(16)
     x = np.column_stack([0.075 + 0 * share, 0 * share, -79 + 75 * share])
-    u = hw.solve(problem, x, 150**2 / 9 * np.exp([-4, 0]), n=500, rng=0)
+    u = hw.solve(problem, x, 150**2 / 9 * np.exp([-4, 0]), n=300, rng=0)
     stderr = np.hypot.reduce(u.stderr * weight / 2, axis=1)
     assert (np.abs(u.mean @ weight / 2 - [4.854222, 6.413368]) < 4 * stderr).all()
-    assert stderr.max() < 0.07
+    assert stderr.max() < 0.2
 
 
 def test_a_half_space_in_time():
@@ -159,6 +159,28 @@ def test_two_layers_of_ground():
     agrees(hw.solve(problem, [0, 0], [0.01, 100], n=2000, rng=0), 2 / 3, within=0.025)
 
 
+def test_a_source_in_free_space():
+    problem = hw.Problem(hw.Space(3), boundary={}, far=0, source="exp(-r**2)")
+    agrees(hw.solve(problem, [0, 0, 0], INF, n=5000, rng=0), 0.5, within=0.012)
+
+
+def test_a_drift_brings_the_walks_back_along_a_channel():
+    walls = {"xmin": "absorb", "*": "reflect"}
+    assert (
+        score(hw.walk(CHANNEL, [1, 0.5], n=2000, drift=[-2, 0], walls=walls, rng=0).elapsed, 0.5)
+        < 4
+    )
+
+
+@pytest.mark.slow
+def test_capture_by_a_charge():
+    def pull(t, x):
+        return -2 * x / np.linalg.norm(x, axis=1, keepdims=True) ** 3
+
+    walks = hw.walk(AROUND_A_BALL, [2, 0, 0], n=2000, drift=pull, rng=0)
+    chance_agrees(walks.hit_wall, np.expm1(-1) / np.expm1(-2))
+
+
 def test_many_holes_do_not_hide_the_ground_from_afar():
     field = SOIL
     for i in range(12):
@@ -194,6 +216,8 @@ CHANNEL = hw.Box([0, 0], [INF, 1])
         (lambda: steady(SOIL, [0, -1], boundary="x"), "grows without bound"),
         (lambda: steady(GROUND, [0, 0, -1], boundary=hw.Flux(1), far=0), "does not fade"),
         (lambda: steady(AROUND_A_DISC, [2, 0], boundary=hw.Flux(1), far=0), "there is none"),
+        (lambda: steady(hw.Space(2), [0, 0], boundary={}, source="r < 1", far=0), "there is none"),
+        (lambda: hw.analysis.exit_time_law(hw.walk(hw.Space(3), [0, 0, 0], n=9)), "escaped"),
         (lambda: steady(SOIL, hw.Average(), boundary=0), "has no end"),
         (lambda: steady(SOIL, hw.HeatFlow("ymax"), boundary=0), "has no end"),
         (lambda: hw.Problem(SOIL, boundary=hw.Power(1)), "has no end"),

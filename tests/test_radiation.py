@@ -80,10 +80,12 @@ def test_spheres_with_a_gap():
     walls = {"a": 800, "b": kelvin(0.8, 0), "c": kelvin(0.5, 0), "d": 300}
     problem = hw.Problem(shells, material=hw.Material(2), boundary=walls)
     meets(problem, hw.Average(["b", "c"]), INF, [620.554, 314.954], 500)
-    meets(problem, hw.HeatFlow("c"), INF, 150.332, 150)
+    meets(problem, hw.HeatFlow("b"), INF, -150.332, 150)
 
 
-def test_two_plates_with_a_gap():
+@pytest.mark.parametrize("factor", [1, 1.1])
+def test_two_plates_with_a_gap(spoil, factor):
+    spoil(factor)
     plates = hw.Box([0], [0.01]).tag("b", at=[0.01]) | hw.Box([0.02], [0.03]).tag("c", at=[0.02])
     walls = {"xmin": 900, "b": kelvin(0.8, 0), "c": kelvin(0.3, 0), "xmax": 300}
     problem = hw.Problem(plates, material=hw.Material(1), boundary=walls)
@@ -92,7 +94,9 @@ def test_two_plates_with_a_gap():
         return SIGMA * ((900 - q / 100) ** 4 - (300 + q / 100) ** 4) / (1 / 0.8 + 1 / 0.3 - 1) - q
 
     drop = optimize.brentq(excess, 0, 3e4) / 100
-    meets(problem, [[0.01], [0.02]], INF, [900 - drop, 300 + drop], 100)
+    u = hw.solve(problem, [[0.01], [0.02]], INF, n=4000, rng=0)
+    np.testing.assert_allclose(u.mean, [900 - drop, 300 + drop], atol=2)
+    agrees(u, [900 - drop, 300 + drop], within=1 if factor == 1 else 15)
 
 
 @pytest.mark.slow
@@ -131,6 +135,22 @@ def test_walks_correct_a_spoilt_surrogate_or_widen_the_bar(spoil, recwarn, facto
     assert abs(u.mean - 395.005) < off / 3
     if factor == 0.6:
         assert u.errors["linearisation"] > 2 and u.errors["linearisation"] > u.errors["noise"]
+
+
+def test_the_steady_state_does_not_spoil_an_early_time():
+    heater = {"heater": hw.Region(hw.Box([0], [0.01]), source=1e6)}
+    walls, material = {"xmin": SEALED, "xmax": kelvin(0.8, 300)}, hw.Material(2, 2000, 1000)
+    problem = hw.Problem(
+        hw.Box([0], [0.02]), material=material, initial=300, regions=heater, boundary=walls
+    )
+    alone, both = (hw.preview(problem, t)([0.005]) for t in (50, [50, INF]))
+    assert both[0] == pytest.approx(alone, abs=0.05)
+
+
+def test_the_flow_at_time_zero_takes_no_surrogate():
+    problem = hw.Problem(hw.Box([0], [1]), initial=1000, boundary=kelvin(0.8, 300))
+    flow = hw.solve(problem, hw.HeatFlow("xmax"), 0, n=100, rng=0)
+    assert flow.mean == pytest.approx(0.8 * SIGMA * (300**4 - 1000**4))
 
 
 def lumped(power, t):
@@ -186,7 +206,7 @@ def test_an_h_that_changes_in_time_has_truncated_walks():
 
 
 def test_a_linear_sum_is_one_film():
-    wall = hw.Convection(1, 0) + hw.Convection(3, 8) + hw.Flux(1) + hw.Power(2)
+    wall = sum([hw.Convection(1, 0), hw.Convection(3, 8), hw.Flux(1), hw.Power(2)])
     u = hw.solve(hw.Problem(hw.Box([0], [1]), boundary=wall), [0.5], INF, n=100, rng=0)
     assert u.mean == pytest.approx(6.5)
 
@@ -218,11 +238,11 @@ HOLLOW = hw.Box([0, 0], [3, 3]) - hw.Box([1, 1], [2, 2]).named("cavity")
         (lambda: solve_rod(hw.Convection("1 / (1 + u*u)", 0), source=10), "do not converge"),
         (
             lambda: hw.solve(
-                hw.Problem(HOLLOW, boundary={"cavity": kelvin(1, 0), "*": hw.Flux(1)}),
+                hw.Problem(HOLLOW, boundary={"cavity": kelvin(1, 0), "*": SEALED}),
                 [0.5, 0.5],
                 INF,
             ),
-            "do not converge",
+            "closed cavity",
         ),
         (
             lambda: hw.solve(hw.Problem(hw.Hypercube(4), boundary=kelvin(1, 9)), [0.5] * 4, INF),

@@ -157,6 +157,8 @@ def _exits(walks: Walks) -> tuple[Array, float]:
 
 def _spanning(exits: Array, horizon: float, size: int) -> tuple[Array, bool]:
     """Return so many times that span a law, and whether they rise by equal factors."""
+    if len(exits) == 0 and horizon == np.inf:
+        raise ValueError("walks must hold an exit for a law of its time, but all have escaped")
     last = horizon if horizon < np.inf else np.quantile(exits, _MOST_EXITS)
     later = exits[exits > 0]
     if np.count_nonzero(later < last / _BINS) <= _CROWDED * len(later):

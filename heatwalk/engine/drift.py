@@ -20,11 +20,13 @@ from heatwalk.support.arrays import TINY, Array, norm
 
 _MOST_REPELLED = 1 / 8  # −θα, for a drift that drives walkers apart; its clock stops at ½.
 # These govern bias. A drift may vary over a step by the tolerance times κ/radius, and times this
-# share of its own size. A function can hide a bump, so its steps span this share of the size.
-_OF_SPEED, _OF_SIZE = 0.05, 0.05
+# share of its own size. A function can hide a bump, so its steps span this share of the size,
+# and this of the distance from an unbounded shape's frame.
+_OF_SPEED, _OF_SIZE, _OF_DISTANCE = 0.05, 0.05, 0.5
 # Speed only: a step that errs by more than so many tolerances is looked at again once it is cut,
-# and the next may be so many times as long.
-_SURE, _MOST_GROWTH = 2.5, 4.0
+# and the next may be so many times as long, or as short.
+_SURE, _MOST_GROWTH, _MOST_CUT = 2.5, 2.0, 4.0
+_LEAST_RADIUS = 1e-100  # for a walker that has stopped
 
 
 class Drift(ABC):
@@ -133,14 +135,15 @@ class SteppedDrift(Drift):
         size, speed = norm(walkers.drift.T), self._speed(walkers.drift)
         least, tolerance = np.minimum(walkers.shell, room), self.step.tolerance * walkers.stride
         radius = np.minimum(self._sheared(room, speed), self._longest(walkers))
-        radius = np.maximum(radius, TINY)
+        radius = np.maximum(radius, _LEAST_RADIUS)
         change, some = np.empty(walkers.size), np.arange(walkers.size)
         while len(some):
             tried = radius[some]
             change[some] = self._change(walkers, some, tried, t[some])
             allowed = tolerance[some] * (diffusivity / tried + _OF_SPEED * size[some])
             # The change of a smooth drift grows with the radius, and so the error as its square.
-            excess = np.clip(change[some] / allowed, _MOST_GROWTH**-2, _MOST_GROWTH**2)
+            excess = np.clip(change[some] / allowed, _MOST_GROWTH**-2, _MOST_CUT**2)
+            excess[np.isinf(change[some])] = _MOST_GROWTH**2  # A pole is no measure of the cut.
             walkers.next_radius[some] = wanted = np.maximum(tried / np.sqrt(excess), least[some])
             radius[some] = np.minimum(tried, wanted)
             some = some[(excess > _SURE) & (wanted > least[some]) & (wanted < tried)]
@@ -153,8 +156,8 @@ class SteppedDrift(Drift):
         if self.field.has_bounds:
             return longest
         geometry = self.equation.geometry
-        size = geometry.diagonal + geometry.beyond_box(walkers.x.T)
-        return np.asarray(np.minimum(longest, _OF_SIZE * size * walkers.stride))
+        size = _OF_SIZE * geometry.diagonal + _OF_DISTANCE * geometry.beyond_box(walkers.x.T)
+        return np.asarray(np.minimum(longest, size * walkers.stride))
 
     def _change(self, walkers: Walkers, some: Array, radius: Array, t: Array) -> Array:
         """Return by how much the drift can vary within the balls of some walkers."""
@@ -165,7 +168,9 @@ class SteppedDrift(Drift):
             way, span = drift * alpha, Interval(np.minimum(t, end), np.maximum(t, end))
             lo, hi = x + np.minimum(way, 0) - radius, x + np.maximum(way, 0) + radius
             return np.asarray(
-                np.nan_to_num(norm(self.field.ranges(lo.T, hi.T, span).T), nan=np.inf)
+                np.nan_to_num(
+                    norm(self.field.ranges(lo.T, hi.T, span).T), nan=np.inf, posinf=np.inf
+                )
             )
         # A function is tried to both sides along each axis, and where the drift leads.
         axes = np.kron(np.eye(len(x)), [1, -1])[:, :, None] * radius

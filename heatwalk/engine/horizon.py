@@ -13,8 +13,9 @@ from heatwalk.engine.loop import advance_rounds
 from heatwalk.engine.motion import Motion
 from heatwalk.engine.population import Population
 from heatwalk.engine.scene import Horizon, Pace, Plan, Scene
+from heatwalk.geometry.sampling import witness
 from heatwalk.physics.equation import Equation
-from heatwalk.support.arrays import Array, norm, pick, scattered
+from heatwalk.support.arrays import Array, dot, norm, pick, scattered
 
 # These govern bias, far below any error bar. In sizes: the horizon, and where walks are put back.
 _FAR, _PUT_BACK = 1e6, 1e3
@@ -48,12 +49,16 @@ def horizon_of(scene: Scene, plan: Plan, probes: Array, times: Array) -> Horizon
 def _tried(scene: Scene, plan: Plan, horizon: Horizon) -> Horizon:
     """Return the horizon, with what becomes of walks far away."""
     equation, distance = scene.equation, horizon.put_back
+    if not (equation.geometry.patch_count or equation.mover):
+        return horizon._replace(
+            returns=equation.dim <= 2 and not equation.has_velocity and bool(equation.source)
+        )
     nearer = horizon._replace(radius=_FACTOR * distance)
     motion = Motion(scene._replace(horizon=nearer), plan, np.random.SFC64(0))
     x = np.asfortranarray(horizon.center + distance * scattered(_TRIALS, equation.dim))
     x = pick(x, np.flatnonzero(equation.depth_at(np.zeros(len(x)), x) > _OPEN * distance))
     if len(x) == 0:
-        _refuse_sealed_channel(equation)
+        _refuse_sealed_channel(equation, distance)
         return horizon._replace(is_open=False)
     shell = equation.geometry.tolerance
     template = motion.begin_inside(x, np.full(len(x), np.inf), shell, Pace())
@@ -73,10 +78,19 @@ def _tried(scene: Scene, plan: Plan, horizon: Horizon) -> Horizon:
     return horizon._replace(returns=not escapes, draws_back=bool(is_ballistic))
 
 
-def _refuse_sealed_channel(equation: Equation) -> None:
-    takes_heat = equation.boundary.fixed | equation.boundary.is_cooled
-    if not (equation.mover or equation.geometry.is_endless(takes_heat)):
-        raise _endless("the shape is an endless channel, whose walls take no walk")
+def _refuse_sealed_channel(equation: Equation, distance: float) -> None:
+    geometry, takes_heat = equation.geometry, equation.boundary.fixed | equation.boundary.is_cooled
+    if equation.mover or geometry.is_endless(takes_heat):
+        return
+    # A drift may bring the walks back, if the channel runs along an axis.
+    is_high, axis = np.nonzero(np.isinf(geometry.span.bounds))
+    outward = np.eye(equation.dim)[axis] * (2 * is_high[:, None] - 1)
+    x = np.asfortranarray(witness(geometry) + distance * outward)
+    velocity = np.zeros(equation.dim) if equation.velocity is None else equation.velocity
+    if field := equation.varying_velocity:
+        velocity = field.lenient(np.zeros(len(x)), x).T
+    if not (geometry.contains(x) & (dot(outward, velocity) > 0)).all():
+        raise _endless("the shape is an endless channel, and neither walls nor a drift end them")
 
 
 def _endless(why: str) -> ValueError:

@@ -25,6 +25,7 @@ from heatwalk.support.arrays import Array
 # wall hits more, and it then hugs the wall within a step of where it would have ended.
 _MOST_SOURCE_BOUNCES = 48
 _AS_PLANNED = Pace()
+_FIRST_SHELLS, _OF_SPREAD, _OF_FRAME = 100, 2.0, 0.2  # These govern only noise.
 _LONGEST_LOG_TIME = 690  # A sum of a few such times is still finite.
 
 
@@ -195,11 +196,20 @@ class Motion:
             room = np.minimum(room, self.longest * walkers.scale)
         if self.horizon:
             np.minimum(room, longest_radius(self.equation.diffusivity), out=room)
+            if self.equation.source_varies:
+                np.minimum(room, self._to_meet_source(walkers), out=room)
         if self.equation.mover:
             room = room_by_mover(self.equation, walkers, room)
         if self.horizon and self._pass_horizon(walkers, room):
             return self._fit(walkers)
         self.stepper.fit(walkers, self.drift.fit(walkers, room) if self.drift else room)
+
+    def _to_meet_source(self, walkers: Walkers) -> Array:
+        """Return the radii of steps that no wall holds back: by their age, and their distance."""
+        geometry = self.equation.geometry
+        by_age = _OF_SPREAD * np.sqrt(self.equation.diffusivity * walkers.elapsed)
+        by_place = _OF_FRAME * geometry.diagonal + geometry.beyond_box(walkers.x.T)
+        return np.asarray(np.minimum(by_age, by_place) + _FIRST_SHELLS * walkers.shell)
 
     def _pass_horizon(self, walkers: Walkers, room: Array) -> bool:
         """Let the walkers that are gone escape, or put them back; tell if any were put back."""

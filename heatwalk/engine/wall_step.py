@@ -219,5 +219,6 @@ def _check_way_out(equation: Equation, cooled: bool) -> None:
     raise ValueError(
         "t=np.inf asks for a steady state, but there is none: heat needs a way out. Give "
         "a fixed wall temperature, Convection with h > 0, or decay; or ask for a finite t"
-        + ("" if equation.geometry.span.is_bounded else "; or give far")
+        + "; or give far"
+        * (not equation.geometry.span.is_bounded and equation.dim > 2)
     )

@@ -91,7 +91,7 @@ class Request:
             check_far_field(equation, horizon.center, horizon.put_back)
         if not horizon.returns and equation.far is None:
             raise ValueError(NEEDS_FAR)
-        if horizon.returns and equation.far is not None:
+        if horizon.returns and (equation.far is not None or not equation.geometry.faces):
             self._do_without_far()
 
     def _do_without_far(self) -> None:

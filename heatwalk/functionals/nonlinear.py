@@ -36,13 +36,11 @@ class NonlinearFlow(FreeFlow):
 
     def _linearised(self, t: float) -> tuple[Sites, Array]:
         """Return the part of the law's flow that follows u, and by replica the rest."""
-        assert self.guess
+        guess = self.guess or (lambda _, x: self.equation.initial_at(x))
         when, emitter, glow = np.full(len(self.area), t), self.law.emitter, None
-        u, parts = self.guess(when, self.inner), []
+        u, parts = guess(when, self.inner), []
         if self.absorbed and emitter:
-            glow, there = black_power_seen(
-                self.equation, when, self.found, self.absorbed, self.guess
-            )
+            glow, there = black_power_seen(self.equation, when, self.found, self.absorbed, guess)
             ray, (point, normal, _) = self.absorbed
             weight = self.area[ray] * emitter.emissivity * emitter.black_slope(there)
             inner = point - 2 * self.equation.geometry.clearance * normal
@@ -57,7 +55,7 @@ class NonlinearFlow(FreeFlow):
 
     def sites(self, t: float, share: float) -> Sites:
         linear = super().sites(t, share)
-        if self.guess is None:
+        if self.guess is None and (t > 0 or self.equation.initial is None):
             return linear
         return Sites.join([self._linearised(t)[0], *[linear] * bool(self.condition.h)])
 

@@ -30,8 +30,8 @@ class _Inflow:
         sides = (each.parts if isinstance(each, Sum) else (each,) for each in (self, other))
         return Sum(tuple(part for side in sides for part in side))
 
-    def __radd__(self, other: object) -> "Sum":
-        return self + other
+    def __radd__(self, other: object) -> "_Inflow":
+        return self if isinstance(other, int) and other == 0 else self + other  # as `sum` begins
 
 
 @dataclass(frozen=True)

@@ -163,7 +163,7 @@ class Surrogate:
         # Errors are judged by their energy, but for the penalties, which would drown all else.
         energy = modes.vectors.T @ (system.conduction @ modes.vectors)
         strength, mix = np.linalg.eigh(energy)
-        root = np.sqrt(np.maximum(strength, 0) + self.solver.shifts[0])
+        root = np.sqrt(np.maximum(strength, 0) + self.solver.slowest_in_time)
         knots, amplitude = found[1:3] if found else evolve(system, modes, mix * root)
         shapes, courses = modes.vectors @ amplitude.T[:, :1], np.ones((1, 1))
         if len(knots) > 1:

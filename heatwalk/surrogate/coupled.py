@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.support.arrays import TINY, Array
+from heatwalk.support.arrays import TINY, Array, groups
 from heatwalk.surrogate.modes import Modes, Solver, Stage, step_exactly
 from heatwalk.surrogate.panels import Slopes
+from heatwalk.surrogate.system import System
 
 # All numbers here govern only how good the surrogate is.
 _MOST_ENRICHMENTS, _SETTLED, _PATTERNS, _FAINT = 40, 1e-3, 4, 1e-3  # the last two, in each round
@@ -20,7 +21,9 @@ _DUAL_ENRICHMENTS, _SNAPSHOTS = 12, 24
 _MOST_NEWTON_STEPS, _CONVERGED, _LEAST_DAMPING = 200, 1e-7, 1e-12
 _STRAIGHT, _MOST_STEPS = 1e-3, 50_000  # of the amplitudes' size
 _ROUNDOFF = 1e-6  # of the level
+_PINHOLE = 1e-4  # A cavity that loses less of its radiation than this is closed.
 _RELINEARISE = 0.05  # A stage lasts until the walls' slopes have changed by this share.
+_MOST_STEPS_TO_A_READING = 3000
 _GROWTH, _FIRST_STEP = 2.0, 1e-6  # of the steps in time; and of the first gap between readings
 
 
@@ -47,6 +50,7 @@ class Projected:
         system = self.system = solver.system
         assert system.panels
         self.panels, self.modes, self.shift = system.panels, modes, float(solver.shifts[0])
+        self._timed_shift = solver.slowest_in_time
         self.on_wall = self.panels.sampler @ modes.vectors
         self.linear = np.diag(modes.rates) + modes.vectors.T @ (system.advection @ modes.vectors)
         # A rise that is lost in the round-off of the laws, in degrees; and as an amplitude.
@@ -75,7 +79,8 @@ class Projected:
 
     def stage(self, state: State) -> Stage:
         """Return the modes of the linearised equations."""
-        return Stage.of(state.start, self.linear - self.at_walls(state.slopes), self.shift)
+        shift = self.shift if state.start == math.inf else self._timed_shift
+        return Stage.of(state.start, self.linear - self.at_walls(state.slopes), shift)
 
     def left_out(self, t: float, a: Array) -> Array:
         """Return the load, by unknown, that the symmetric equations lack."""
@@ -87,6 +92,8 @@ class Projected:
 def evolve_coupled(solver: Solver) -> Evolution:
     """Return the solution, at the system's times and between them."""
     system = solver.system
+    if np.isinf(system.times[-1]):
+        _check_way_out(system)
     even = system.mass @ np.ones(system.space.size)
     modes, before = solver.modes(np.c_[system.load.patterns, system.initial, even]), None
     guess = np.zeros(system.space.size)
@@ -97,13 +104,39 @@ def evolve_coupled(solver: Solver) -> Evolution:
         wanted = np.searchsorted(found.knots, system.times[:: len(system.times) // _SNAPSHOTS + 1])
         now = modes.vectors @ found.amplitude[np.r_[wanted, -1]].T
         guess, values = now[:, -1], system.space.at_centers @ now
-        allowed = _SETTLED * max(np.abs(values).max(), model.least_rise)
-        if before is not None and np.abs(values - before).max() <= allowed:
+        # Each time counts by the largest rise up to it.
+        rise = np.maximum.accumulate(np.abs(values).max(axis=0))
+        allowed = _SETTLED * np.maximum(rise, max(_FAINT * rise[-1], model.least_rise))
+        if before is not None and (np.abs(values - before) <= allowed).all():
             _check_above_zero(model, found)
             return found
         loads = np.column_stack([model.left_out(found.knots[k], found.amplitude[k]) for k in some])
         modes, before = solver.modes(_leading(loads), modes, steps=1), values
     raise _diverged("their solution keeps changing")
+
+
+def _check_way_out(system: System) -> None:
+    """Refuse a steady state for a piece that radiates only into a closed cavity."""
+    panels = system.panels
+    assert panels
+    if system.space.equation.decay or not panels.exchange.nnz:
+        return
+    unknown = system.space.unknowns[panels.element, 0]
+    links = np.c_[
+        np.array(system.stiffness.nonzero()), unknown[np.array(panels.exchange.nonzero())]
+    ]
+    piece = groups(system.space.size, *links)
+    grey, lost = (
+        np.bincount(piece[unknown], a, piece.max() + 1) for a in (panels.grey, panels.to_sky)
+    )
+    is_sealed = lost < _PINHOLE * grey
+    is_sealed[piece[system.drained]] = False
+    if is_sealed.any():
+        raise ValueError(
+            "t=np.inf asks for a steady state, but there is none: heat needs a way out, and these "
+            "faces radiate only into a closed cavity. Give another wall a temperature or "
+            "Convection, or ask for a finite t"
+        )
 
 
 def dual_modes(solver: Solver, modes: Modes, forces: Array, states: Sequence[State]) -> Modes:
@@ -128,6 +161,8 @@ def dual_modes(solver: Solver, modes: Modes, forces: Array, states: Sequence[Sta
 
 
 def _leading(loads: Array) -> Array:
+    sizes = np.linalg.norm(loads, axis=0)
+    loads = loads / (np.maximum(sizes, _FAINT * sizes.max()) + TINY)
     patterns, strength, _ = np.linalg.svd(loads, full_matrices=False)
     return np.asarray(patterns[:, :_PATTERNS][:, strength[:_PATTERNS] >= _FAINT * strength[0]])
 
@@ -180,8 +215,10 @@ def _march(
     stage, at_walls = model.stage(states[0]), model.at_walls(slopes)
     # The size that counts from the start is that of the first response.
     size = max(size, _STRAIGHT * float(np.linalg.norm(_stepped(stage, a, times[-1], push, push))))
-    for _ in range(_MOST_STEPS):
-        reading = times[np.searchsorted(times, t, "right")]
+    tries = np.zeros(len(times), np.intp)  # on the way to each reading
+    while tries.sum() < _MOST_STEPS and tries.max() < _MOST_STEPS_TO_A_READING:
+        tries[following := np.searchsorted(times, t, "right")] += 1
+        reading = times[following]
         end = min(t + span, reading)
         taken, early = end - t, push - at_walls @ a
         guess = _stepped(stage, a, taken, early, early)
@@ -206,7 +243,7 @@ def _march(
         if _has_changed(model, states[-1].slopes, new_slopes):
             states.append(State(t, new_slopes))
             stage, at_walls = model.stage(states[-1]), model.at_walls(new_slopes)
-    raise _diverged(f"{_MOST_STEPS:,} steps in time reach only t = {t:g}")
+    raise _diverged(f"{tries.sum():,} steps in time reach only t = {t:g}")
 
 
 def _stepped(stage: Stage, a: Array, span: float, early: Array, late: Array) -> Array:
@@ -230,5 +267,6 @@ def _check_above_zero(model: Projected, found: Evolution) -> None:
 def _diverged(how: str) -> ValueError:
     return ValueError(
         f"the equations do not converge: {how}. Heat may have no way out, as in a closed cavity; "
-        "an h may fall so fast as u rises that the wall runs away; or the data may change too often"
+        "an h may jump at some u, which tanh would smooth, or fall so fast that the wall runs "
+        "away; or the data may change too often"
     )

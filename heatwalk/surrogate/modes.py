@@ -90,6 +90,8 @@ class Solver:
     ----------
     shifts : ndarray
         Those rates, rising.
+    slowest_in_time : float
+        The least of them but for that of the steady state, if there is another.
     """
 
     def __init__(self, system: System, when: Readings) -> None:
@@ -101,6 +103,7 @@ class Solver:
             count = min(math.ceil(math.log(fast / slow, _SHIFT_RATIO) + 1 / 2), _MOST_SHIFTS)
             shifts += np.geomspace(fast, slow, count).tolist()
         self.shifts = np.unique(np.maximum(shifts, self._least))
+        self.slowest_in_time = max(1 / finite[-1], self._least) if len(finite) else self._least
         self._steps = max(_STEPS // len(self.shifts), _LEAST_STEPS) if len(finite) else 2
         self._factors: dict[float, Factors] = {}
 

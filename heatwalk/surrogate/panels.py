@@ -47,6 +47,8 @@ class Panels:
     sampler : sparse matrix, shape (panels, unknowns)
         It takes unknowns to the panels' mean values.
     area, element : ndarray, shape (panels,)
+    grey, to_sky : ndarray, shape (panels,)
+        The areas times their emissivities, and the part of that which sees the surroundings.
     symmetric : ndarray, shape (panels,)
         The conductances that the symmetric equations have for them.
     exchange : sparse matrix, shape (panels, panels)
@@ -71,9 +73,9 @@ class Panels:
         self.sampler = vstack(samplers).tocsr()
         self.area, element, face = np.hstack([np.empty((3, 0)), *columns])
         self.element, face = element.astype(np.intp), face.astype(np.intp)
-        self._grey = self.area * equation.boundary.emissivity[face]
+        self.grey = self.area * equation.boundary.emissivity[face]
         self._exchanges = equation.boundary.absorptivity[face] > 0
-        self.exchange, self._to_sky = csr_matrix((first, first)), self._grey.copy()
+        self.exchange, self.to_sky = csr_matrix((first, first)), self.grey.copy()
         if self._exchanges.any():
             self._cast_rays(equation, space, face)
         films = [
@@ -81,7 +83,7 @@ class Panels:
             for (each, *_, h), (area, *_) in zip(self._groups, columns, strict=True)
         ]
         self.symmetric = np.concatenate([np.empty(0), *films])
-        self._emitted = self._to_sky + self.exchange @ np.ones(first)
+        self._emitted = self.to_sky + self.exchange @ np.ones(first)
 
     def _cast_rays(self, equation: Equation, space: Space, face: Array) -> None:
         from scipy.sparse import csr_matrix, diags
@@ -108,11 +110,11 @@ class Panels:
         seen, scale = seen + seen.T, np.ones(count)
         for _ in range(_SCALINGS):
             found = scale * (seen @ scale + to_sky)
-            scale *= np.sqrt(np.divide(self._grey, found, where=found > 0, out=np.ones(count)))
+            scale *= np.sqrt(np.divide(self.grey, found, where=found > 0, out=np.ones(count)))
         self.exchange = (diags(scale) @ seen @ diags(scale)).tocsr()
         # A sliver that no ray met sees the surroundings, if most of the wall does.
-        unmet = self._grey * (found == 0) * to_sky.sum() / weight.sum()
-        self._to_sky[self._exchanges] = (scale * to_sky + unmet)[self._exchanges]
+        unmet = self.grey * (found == 0) * to_sky.sum() / weight.sum()
+        self.to_sky[self._exchanges] = (scale * to_sky + unmet)[self._exchanges]
 
     def power(self, t: float, u: Array) -> tuple[Array, Slopes]:
         """Return the power that each panel takes in beyond the symmetric equations, at its u."""
@@ -130,7 +132,7 @@ class Panels:
         if self.emitter is None:
             return self.area * flux, Slopes(-self.area * h, 0 * h)
         black, slope = self.emitter.black(u), self.emitter.black_slope(u)
-        radiated = self._to_sky * sky + self.exchange @ black - self._emitted * black
+        radiated = self.to_sky * sky + self.exchange @ black - self._emitted * black
         return self.area * flux + radiated, Slopes(-self.area * h - self._emitted * slope, slope)
 
     def change(self, slopes: Slopes, rise: Array, *, adjoint: bool = False) -> Any:
@@ -147,7 +149,7 @@ class Panels:
             if each.condition.law and (emitter := each.condition.law.emitter):
                 sky[part] = emitter.sky(np.full(len(x), t), x)
         # What rays have not accounted for counts as the panel's own.
-        absorbed = self._to_sky * sky + self.exchange @ black + (self._grey - self._emitted) * black
+        absorbed = self.to_sky * sky + self.exchange @ black + (self.grey - self._emitted) * black
         element, panel = np.unique(self.element[self._exchanges], return_inverse=True)
-        absorbed, grey = (np.bincount(panel, v[self._exchanges]) for v in (absorbed, self._grey))
+        absorbed, grey = (np.bincount(panel, v[self._exchanges]) for v in (absorbed, self.grey))
         return element, absorbed / grey

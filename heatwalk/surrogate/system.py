@@ -69,6 +69,8 @@ class System:
     panels : Panels or None
         What these equations leave out at the walls: of an h that changes, `stiffness` has the mean,
         and of a law one slope. None if they leave out nothing at all.
+    drained : ndarray of bool, shape (unknowns,)
+        Where a fixed wall or a film takes heat away.
     advection : sparse matrix
         What they leave out of a velocity. It is to be added to the stiffness.
     """
@@ -78,6 +80,7 @@ class System:
         wall = sides.found.take(outer)
         self.space, self.times = space, times
         self._uneven: list[Uneven] = []
+        self.drained = np.zeros(space.size, bool)
         self.read: dict[Data, tuple[float, float]] = {}
         self._fixed: list[tuple[Array, _Places]] = []
         self._loads: list[Load] = []
@@ -193,6 +196,8 @@ class System:
         if condition.law:
             law_h = self._typical_h(condition.law, wall.point[:1])
             self._add_film(places, law_h, condition.law.levels[0])
+        if condition.temperature or condition.h or (condition.law and condition.law.films):
+            self.drained[self.space.unknowns[element]] = True
         if condition.law or mean_h:
             self._uneven.append(Uneven(condition, wall, element, mean_h, law_h))
 

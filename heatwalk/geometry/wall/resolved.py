@@ -14,7 +14,7 @@ from heatwalk.geometry.wall.fence import Outline
 from heatwalk.geometry.wall.partition import Partition
 from heatwalk.geometry.wall.quadrature import Quadrature, on_facets
 from heatwalk.geometry.wall.sampled import PRECISION, Sides, Size, Wall
-from heatwalk.support.arrays import TINY, Array, joined
+from heatwalk.support.arrays import TINY, Array, joined, norm
 
 _MOST_FACETS, _FINEST_LEVEL = 60_000, 4  # A table with more is not refined, as that takes seconds.
 _COSTLY = 50  # Speed only: steps in a box, as a mesh's distance takes.
@@ -107,7 +107,13 @@ class ResolvedWall(Wall):
         if marks is not None:
             return super()._outline(faces, marks)
         facets = self._of(faces)
-        return Nearby(facets, self.body.box, self.body.finder) if len(facets.face) else None
+        if len(facets.face) == 0:
+            return None
+        # Its cells go where they are needed: around the faces, which may be a small part.
+        lo, hi = facets.corners.min(axis=(0, 1)), facets.corners.max(axis=(0, 1))
+        margin = norm(hi - lo) / 4
+        box = np.maximum(lo - margin, self.body.box[0]), np.minimum(hi + margin, self.body.box[1])
+        return Nearby(facets, box, self.body.finder)
 
     def _around(self, zone: int | None) -> tuple[Closest, Closest]:
         facets, rng = self.partition.facets().around(zone), np.random.default_rng(0)
