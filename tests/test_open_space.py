@@ -98,6 +98,7 @@ def test_a_heated_disc_on_an_insulated_half_space(radius):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_a_borehole():
     """A line source 150 long; its mean over the length is taken at Gauss's points."""
     line = hw.Region(hw.Cylinder([0, 0, -154], [0, 0, -4], 0.075), source=hw.Power(2 * np.pi * 150))

@@ -114,7 +114,8 @@ class Unseen:
             if (is_local or data.constant is None) and (q := self.search.extent(data, None)):
                 radius = min(max(self.search.inradius, step), equation.geometry.diagonal)
                 if equation.zones and is_local:
-                    radius = min(radius, equation.zones.piece(zone or 0).diagonal / 2)
+                    size = equation.zones.piece(zone or 0).diagonal
+                    radius = min(radius, size / 2, equation.wall.survey(zone).thickness)
                 medium = equation.zones.media[zone or 0] if equation.zones else equation.medium
                 longest = radius**2 * size_per_area(equation.dim) / medium.diffusivity
                 worth = np.minimum(self.times, longest) / medium.capacity
