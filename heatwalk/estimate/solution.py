@@ -1,6 +1,5 @@
 """The result of `solve`."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ from heatwalk.stats.student import quantile
 from heatwalk.support.arrays import Array
 from heatwalk.support.checks import number
 from heatwalk.support.messages import brief, warn, with_error
+from heatwalk.support.tables import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -183,16 +183,7 @@ class Solution:
         return title + ("" if self.converged else ", not converged"), rows
 
     def __repr__(self) -> str:
-        title, rows = self._table()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return "\n".join([title, *lines])
+        return as_text(*self._table())
 
     def _repr_html_(self) -> str:
-        title, rows = self._table()
-        tags = ["th"] + ["td"] * len(rows)
-        body = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for tag, row in zip(tags, rows, strict=False)
-        )
-        return f"<table><caption>{title}</caption>{body}</table>"
+        return as_html(*self._table())

@@ -1,6 +1,5 @@
 """The list of a shape's smooth faces, from which a user picks by number."""
 
-import html
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from heatwalk.geometry.facets.numbering import Numbering, numbering_of
 from heatwalk.geometry.facets.resolve import facets_of
 from heatwalk.support.arrays import Array, read_only
 from heatwalk.support.messages import show
+from heatwalk.support.tables import as_html, as_text
 
 _MOST_ROWS = 40
 _NORMAL_DIGITS = 3
@@ -57,19 +57,10 @@ class FaceList(tuple[SmoothFace, ...]):
         return title, rows
 
     def __repr__(self) -> str:
-        title, rows = self._table()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return "\n".join([title, *lines])
+        return as_text(*self._table())
 
     def _repr_html_(self) -> str:
-        title, (head, *rows) = self._table()
-        body = _html_row("th", head) + "".join(_html_row("td", row) for row in rows)
-        return f"<table><caption>{title}</caption>{body}</table>"
-
-
-def _html_row(tag: str, cells: list[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return as_html(*self._table())
 
 
 def list_faces(geometry: Geometry) -> FaceList:
