@@ -104,7 +104,7 @@ def test_a_run_that_meets_its_cap():
     agrees(u, 1.46009, within=1e-3)
 
 
-@pytest.mark.parametrize("options", [{"n": 4e5}, {"atol": 2e-3, "control_variates": False}])
+@pytest.mark.parametrize("options", [{"n": 4e6}, {"atol": 2e-3, "control_variates": False}])
 @pytest.mark.slow
 def test_refine_improves_and_ends_as_solve(options):
     estimates = list(hw.refine(HALF, START, 1, rng=0, **options))
