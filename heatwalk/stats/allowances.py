@@ -142,13 +142,16 @@ class Allowances:
 
     @cached_property
     def order(self) -> float:
-        """Steps err at first order by an inward edge, and by a thin source under a cooled wall."""
+        """Steps err at first order where u is singular, and by a source under a cooled wall."""
         equation, wall = self.equation, self.equation.wall
         skin = equation.source_varies and equation.boundary.cools
         inward = equation.bounces and any(wall.survey(zone).narrows for zone in wall.zones)
         # Between tensors, the sideways scatter is not matched.
         inward |= equation.zones is not None and not equation.media.is_isotropic
-        order = FIRST_ORDER if skin or inward else SECOND_ORDER
+        # A tag can end a fixed face amid a smooth wall. There u is as steep as at a crack's tip.
+        has_fixed_face = bool(equation.boundary.data("temperature"))
+        rim = equation.bounces and has_fixed_face and equation.geometry.tagged
+        order = FIRST_ORDER if skin or inward or rim else SECOND_ORDER
         return min(order, (self.weighing and self.weighing.order) or order)
 
 
