@@ -48,6 +48,7 @@ def test_controls_cancel_most_of_the_shells_bias():
     assert plain.mean < 0.0037 and abs(cut.mean - 0.0038998) < 2e-5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_one_fit_serves_a_map_and_all_its_times():
     x, t = hw.slice_grid(CUBE.domain, 20), [0.01, 0.03]
@@ -213,6 +214,7 @@ def test_round_off_is_no_spread():
     assert u.mean == pytest.approx(20) and u.stderr > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the spread is unknown")
 def test_a_thousand_times_keep_their_heat_polynomials():
     few, many = (

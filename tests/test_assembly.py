@@ -150,6 +150,7 @@ def test_a_preview_is_shaped_as_a_solution_and_near_it():
     assert "no error bar" in repr(rough) and "no error bar" in rough.plot(t=0.01).get_title()
 
 
+@pytest.mark.slow
 def test_the_preview_of_a_sink_is_drawn_and_saved(tmp_path):
     problem, x, _, (expected,) = parts.sink(50)
     rough = hw.preview(problem, INF)

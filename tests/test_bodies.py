@@ -184,6 +184,7 @@ def test_hot_ends(name, count, damaged):
     assert min(found.values()) > 0
 
 
+@pytest.mark.slow
 @needs_samples
 @pytest.mark.parametrize(("name", "volume"), [("TO-220-3", 455.9e-9), ("LED-3528", 15.71e-9)])
 def test_packages_of_several_solids(name, volume):

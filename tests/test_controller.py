@@ -9,6 +9,7 @@ import heatwalk as hw
 from heatwalk.estimate.controller import Options, allocate, decide
 from heatwalk.estimate.settings import Settings
 from heatwalk.estimate.target import Target
+from heatwalk.stats.bias import LAG_ORDER
 from heatwalk.stats.budget import OWN, STEP, SURROGATE, Tally, draw_up
 
 ONE = np.ones((1, 1))
@@ -64,6 +65,32 @@ def test_a_poor_surrogate_gets_a_finer_grid_then_a_longer_lag_and_at_last_whole_
         settings = decide(settings, biased, TARGET, finest)
         lags.append(settings.lag)
     assert lags == [4, 16, math.inf]
+
+
+def corrected(correction, hasty_variance=1.0):
+    """Return the budget of truncated walks, of which only the residual samples have noise."""
+    probes = tally(variance=1e-9)
+    sums = {
+        OWN: [probes, tally(correction)],
+        SURROGATE: [probes, tally(correction, hasty_variance)],
+    }
+    drawn = draw_up(sums, {STEP: 2, SURROGATE: LAG_ORDER}, ONE > 0, ONE < 0, 100 * ONE)
+    drawn.parts["geometry"] = 0 * ONE
+    return drawn
+
+
+def test_only_a_large_correction_has_its_lag_measured_closely():
+    finest = OPEN._replace(finer_cost=math.inf)
+    assert decide(TRUNCATED, corrected(0.05, hasty_variance=400), TARGET, finest) is None
+    wanted = decide(TRUNCATED, corrected(1, hasty_variance=400), TARGET, finest)
+    # It gets half of the variance that is allowed.
+    assert 1 < wanted[SURROGATE][1] / (2 * 400 * (1.96 / 0.2) ** 2) < 1.2
+
+
+def test_a_correction_beyond_the_tolerance_gets_a_finer_grid():
+    assert decide(TRUNCATED, corrected(0.19), TARGET, OPEN) is None
+    assert decide(TRUNCATED, corrected(-0.21), TARGET, OPEN) == TRUNCATED._replace(level=1)
+    assert decide(TRUNCATED, corrected(0.21), TARGET, OPEN._replace(finer_cost=math.inf)) is None
 
 
 def test_a_surrogate_is_built_only_where_much_is_left_to_walk():

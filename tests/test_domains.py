@@ -125,6 +125,7 @@ def build(first, rest):
         return None
 
 
+@pytest.mark.slow
 @given(primitives, st.lists(st.tuples(operations, primitives), min_size=1, max_size=3))
 def test_random_combinations(first, rest):
     assume((shape := build(first, rest)) is not None)
@@ -151,6 +152,7 @@ KINDS = {
 spans = st.lists(st.integers(0, 3), min_size=2, max_size=2, unique=True).map(sorted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 3])
 @settings(max_examples=12)
 @given(data=st.data())
@@ -209,6 +211,7 @@ ONE_BOX = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_BOX)
 def test_one_box_however_it_is_built(name):
     problem = hw.Problem(ONE_BOX[name], boundary=0, initial=1)
@@ -259,6 +262,7 @@ def test_l_shape_against_finite_elements(shape):
     np.testing.assert_allclose(shape.closest([-0.1, -0.2]).point, [0, 0], atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ring",
     [

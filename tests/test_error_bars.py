@@ -4,9 +4,18 @@ import numpy as np
 import pytest
 
 import heatwalk as hw
-from heatwalk.stats.bias import FIRST_ORDER, LONGER, SECOND_ORDER, Estimate, measure_bias
+from heatwalk.functionals.integrals import Sites
+from heatwalk.stats.bias import (
+    FIRST_ORDER,
+    HASTE,
+    LONGER,
+    SECOND_ORDER,
+    Estimate,
+    left_over,
+    measure_bias,
+)
 from heatwalk.stats.moments import Moments
-from tests.helpers import rms
+from tests.helpers import rms, score
 
 WAVE = "exp(-2*t) * sin(x + 1) * cos(y)"
 HELD = hw.Problem(hw.Hypercube(2), boundary=WAVE, initial="sin(x + 1) * cos(y)")
@@ -91,6 +100,32 @@ def test_a_bias_is_recovered_from_a_longer_step(power, order, caution):
     n, one = np.full(1, 1000), np.ones((1, 1))
     own, other = (Estimate(n, 5 + 0.3 * step**power * one, 1e-4 * one) for step in (1, LONGER))
     assert measure_bias(own, other, order).size == pytest.approx(caution * 0.3, rel=1e-4)
+
+
+@pytest.mark.parametrize(("correction", "found"), [(3.0, 0.3), (0.392, 0.2), (0.0, 0.075)])
+def test_what_a_large_correction_leaves_is_read_by_the_slowest_law(correction, found):
+    """A bias of 0.3/√lag is believed up to half of the correction, and else to a quarter."""
+    n, one = np.full(1, 1000), np.ones((1, 1))
+    own, other = (Estimate(n, 5 + 0.3 * haste**0.5 * one, 1e-4 * one) for haste in (1, HASTE))
+    bias = left_over(own, other, Estimate(n, correction * one, 1e-4 * one))
+    assert bias.size == pytest.approx(found, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_error_bar_holds_by_the_rim_of_a_fixed_face():
+    """u = Im √z. The first grid leaves a bias of over one error, which falls only as 1/√lag."""
+    half = hw.Box([-1, 0], [1, 1]).tag("free", "(y < 1e-9) & (x < 0)")
+    problem = hw.Problem(half, boundary={"free": hw.Insulated(), "*": "sqrt(abs(r - x)/2)"})
+    runs = [hw.solve(problem, [-0.05, 0], np.inf, atol=0.005, rng=seed) for seed in range(40)]
+    assert rms([(u.mean - np.sqrt(0.05)) / u.stderr for u in runs]) < 1.45
+
+
+def test_sites_that_are_drawn_by_their_roughness_keep_their_sum():
+    x = np.linspace(0, 1, 101)[:, None]
+    sites = Sites(x, 1 + x[:, 0], np.zeros(101, int), np.ones(101))
+    drawn, weight = sites.draw(50_000, lambda x: 0.01 + (x[:, 0] > 0.9), np.random.default_rng(0))
+    assert np.mean(x[drawn] > 0.9) > 0.5
+    assert score(weight * x[drawn, 0] ** 2, np.sum(sites.weight * x[:, 0] ** 2)) < 4
 
 
 def test_noise_alone_is_hardly_taken_for_a_bias():

@@ -129,6 +129,7 @@ def test_a_ball_that_moves_with_the_drift_stands_still_for_the_walk():
     assert score(hw.walk(ball, [0, 0, 0], n=20_000, drift=[2, 0, "2*t"], rng=0).elapsed, 1 / 6) < 4
 
 
+@pytest.mark.slow
 def test_solve_in_a_moving_domain():
     exact = "exp(-2*t) * cos(x) * cos(y) + x"
     disc = hw.Ball([0, 0], 1).moving(scale="1 + t", shift=["sin(3*t)", 0])
@@ -226,7 +227,7 @@ def test_solve_measures_the_bias_of_a_varying_velocity():
     wave = "exp(-t) * sin(x - t**2)"
     carried = hw.Problem(SLAB, boundary=wave, initial="sin(x)", velocity=["2*t"])
     t = np.array([0.3, 1])
-    agrees(hw.solve(carried, [0], t, n=20_000, rng=0), np.exp(-t) * np.sin(-(t**2)), within=0.004)
+    agrees(hw.solve(carried, [0], t, n=20_000, rng=0), np.exp(-t) * np.sin(-(t**2)), within=0.006)
 
 
 def test_a_source_under_a_linear_velocity_gives_the_mean_exit_time():

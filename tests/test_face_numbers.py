@@ -41,6 +41,7 @@ def tag(shape, name, number):
     return Shape(tagged(base, Tag(name, numbered_faces(unlabelled(base), number))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHAPES)
 def test_faces_are_listed_and_picked(name):
     shape, areas = SHAPES[name]

@@ -54,8 +54,11 @@ def test_the_flow_just_after_a_late_switch():
 def test_the_flow_from_a_thin_wire():
     pipe = hw.Ball([0, 0], 1).named("outer") - hw.Ball([0, 0], 0.002).named("wire")
     problem = hw.Problem(pipe, boundary={"wire": 1, "outer": 0})
-    u = hw.solve(problem, hw.HeatFlow("wire"), np.inf, atol=0.1, rng=0)
-    agrees(u, 2 * np.pi / np.log(500), within=0.052)
+    runs = [hw.solve(problem, hw.HeatFlow("wire"), np.inf, atol=0.1, rng=seed) for seed in range(6)]
+    for u in runs:
+        agrees(u, 2 * np.pi / np.log(500), within=0.052)
+    # The walks that cross the gap are no rare event, which a run could miss.
+    assert all(u.errors["rare"] < u.errors["noise"] / 2 for u in runs)
 
 
 @pytest.mark.slow

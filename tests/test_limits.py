@@ -41,6 +41,7 @@ def test_a_container_is_heeded(version, tmp_path, monkeypatch):
         hw.walk(hw.Hypercube(2), [0.5, 0.5], n=1e8)
 
 
+@pytest.mark.slow
 def test_a_program_with_a_mesh_and_no_progress_bar_is_silent():
     program = """
 import numpy as np, heatwalk as hw
@@ -65,6 +66,7 @@ def test_four_hundred_tags():
     agrees(u, 7.5, within=0.05)
 
 
+@pytest.mark.slow
 def test_two_thousand_moves():
     shape = hw.Hypercube(2)
     for _ in range(1000):
@@ -89,6 +91,7 @@ def run_alone(program, **settings):
     return done.stdout.decode().splitlines()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_formulas_wake_none_of_numexprs_threads():
     program = """
@@ -107,6 +110,7 @@ print(len(others), numexpr.get_num_threads(), naps() - before, sep="\\n")
     assert threads == setting == 3 and naps < 20  # They may still be settling after their start.
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(("kind", "field", "option"), [("AS", "Size", "v"), ("DATA", "Data", "d")])
 def test_a_limit_on_the_process_is_heeded(kind, field, option):

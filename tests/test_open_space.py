@@ -52,6 +52,7 @@ def test_a_ball_from_outside(walls, expected):
     chance_agrees(left_by(walks, [0.25, 1, 10, INF]), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 def test_in_the_plane_and_around_a_bar_every_walk_returns(dim):
     target = hw.Ball([0, 0], 1) if dim == 2 else hw.Box([-1, -1, -INF], [1, 1, INF])
@@ -80,6 +81,7 @@ def test_a_buried_pipe(surface, factor):
     agrees(hw.solve(problem, hw.HeatFlow("wall"), INF, rtol=0.02, rng=0), factor, within=0.06)
 
 
+@pytest.mark.slow
 def test_a_small_body_in_a_large_room():
     room = hw.Ball([0, 0, 0], 1000).named("far") - hw.Box([-0.5] * 3, [0.5] * 3).named("body")
     problem = hw.Problem(room, boundary={"body": 1, "far": 0})
@@ -165,6 +167,7 @@ def test_a_source_in_free_space():
     agrees(hw.solve(problem, [0, 0, 0], INF, n=5000, rng=0), 0.5, within=0.012)
 
 
+@pytest.mark.slow
 def test_a_drift_brings_the_walks_back_along_a_channel():
     walls = {"xmin": "absorb", "*": "reflect"}
     assert (

@@ -115,6 +115,7 @@ def test_the_wall_step_is_of_second_order():
 LO, HI = np.array([-1, -1.6, -2]), np.array([1, 1.6, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [
@@ -122,7 +123,7 @@ LO, HI = np.array([-1, -1.6, -2]), np.array([1, 1.6, 2])
         hw.Box(LO, [1, 1.6, 0]) | hw.Box([-1, -1.6, 0], HI),
         hw.Box(LO, 2 * HI) & hw.Box(2 * LO, HI),
         rectangle(LO[:2], HI[:2]).extrude(4).translate([0, 0, -2]),
-        pytest.param(hw.Implicit(hw.Box(LO, HI).distance, (LO, HI)), marks=pytest.mark.slow),
+        hw.Implicit(hw.Box(LO, HI).distance, (LO, HI)),
     ],
     ids=repr,
 )

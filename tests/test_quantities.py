@@ -40,7 +40,10 @@ def wave(dim, v=0.0, decay=0.0):
 
 
 @BOTH
-@pytest.mark.parametrize(("dim", "v", "decay"), [(1, 0, 0), (2, 3, 2), (3, 0, 0), (5, 0, 0)])
+@pytest.mark.parametrize(
+    ("dim", "v", "decay"),
+    [(2, 3, 2), *(pytest.param(dim, 0, 0, marks=pytest.mark.slow) for dim in (1, 3, 5))],
+)
 @pytest.mark.parametrize("t", [[0, 0.004, 0.3], [0.3, 0.6]], ids=["apart", "shared"])
 def test_gradient_inside(dim, v, decay, t, controls):
     (problem, gradient), x = wave(dim, v, decay), np.full(dim, 0.4)
@@ -64,6 +67,7 @@ def test_gradient_on_a_round_cooled_wall():
     agrees(hw.solve(rod, hw.Gradient(x), np.inf, atol=0.01, rng=0), -x / 2, within=0.006)
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_cooling_slab_against_its_series(controls):
     slab = hw.Problem(

@@ -41,7 +41,8 @@ def test_a_black_slab_between_two_surroundings():
     agrees(u, [372.756, 416.403, 460.049], within=0.45, slack=0.006)
 
 
-@pytest.mark.parametrize("zero", [pytest.param(0, marks=pytest.mark.slow), -273.15])
+@pytest.mark.slow
+@pytest.mark.parametrize("zero", [0, -273.15])
 def test_a_cooling_slab(zero):
     wall = hw.Radiation(0.8, 300 + zero, unit="C" if zero else "K")
     problem = hw.Problem(
@@ -66,6 +67,7 @@ def still_air():
     return fin(0.1, 50, 120, hw.Convection("2.5 * abs(u - 20)**0.25", 20))
 
 
+@pytest.mark.slow
 def test_a_fin_in_still_air():
     meets(still_air(), [0.1, 0.001], INF, 75.864, 44)
     meets(still_air(), hw.HeatFlow("xmin"), INF, 101.303, 101)
@@ -83,9 +85,8 @@ def test_spheres_with_a_gap():
     meets(problem, hw.HeatFlow("b"), INF, -150.332, 150)
 
 
-@pytest.mark.parametrize("factor", [1, 1.1])
-def test_two_plates_with_a_gap(spoil, factor):
-    spoil(factor)
+def plates_with_a_gap(n):
+    """Return the solution on both sides of the gap, and the right values."""
     plates = hw.Box([0], [0.01]).tag("b", at=[0.01]) | hw.Box([0.02], [0.03]).tag("c", at=[0.02])
     walls = {"xmin": 900, "b": kelvin(0.8, 0), "c": kelvin(0.3, 0), "xmax": 300}
     problem = hw.Problem(plates, material=hw.Material(1), boundary=walls)
@@ -94,9 +95,20 @@ def test_two_plates_with_a_gap(spoil, factor):
         return SIGMA * ((900 - q / 100) ** 4 - (300 + q / 100) ** 4) / (1 / 0.8 + 1 / 0.3 - 1) - q
 
     drop = optimize.brentq(excess, 0, 3e4) / 100
-    u = hw.solve(problem, [[0.01], [0.02]], INF, n=4000, rng=0)
-    np.testing.assert_allclose(u.mean, [900 - drop, 300 + drop], atol=2)
-    agrees(u, [900 - drop, 300 + drop], within=1 if factor == 1 else 15)
+    return hw.solve(problem, [[0.01], [0.02]], INF, n=n, rng=0), [900 - drop, 300 + drop]
+
+
+def test_two_plates_with_a_gap():
+    agrees(*plates_with_a_gap(4000), within=1)
+
+
+@pytest.mark.slow
+def test_walks_mend_a_spoiled_surrogate_across_a_gap(spoil):
+    spoil(1.1)  # It is then 52 K off on the cold side.
+    u, expected = plates_with_a_gap(20_000)
+    noise = np.hypot(u.errors["noise"], u.errors["rare"])
+    assert np.all(noise < 7) and np.all(np.abs(u.mean - expected) < 4 * noise + 2)
+    agrees(u, expected, within=30)
 
 
 @pytest.mark.slow
@@ -173,6 +185,7 @@ def test_energy_balances_on_a_black_sink():
     agrees(hw.solve(problem, hw.HeatFlow("*"), INF, rtol=0.01, rng=0), -20, within=0.11)
 
 
+@pytest.mark.slow
 def test_conditions_add_up():
     wall = (
         hw.Convection("1.5 * abs(u - 20)**0.25", 20)

@@ -45,6 +45,7 @@ def test_rays_meet_the_first_wall(name):
     assert check_rays(SHAPES[name]) > 10
 
 
+@pytest.mark.slow
 @given(primitives, primitives, primitives)
 def test_rays_in_random_combinations(a, b, c):
     try:

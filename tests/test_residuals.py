@@ -50,6 +50,7 @@ def test_a_very_late_time_keeps_its_correction():
     agrees(hw.solve(slab, [0], 1e10, **ASK), 1 / 2 + 1 / H, within=6.5)
 
 
+@pytest.mark.slow
 def test_times_may_differ_by_round_off_alone():
     slab = hw.Problem(SLAB, boundary=hw.Flux(1), initial=0)
     t = np.array([2.4, np.nextafter(2.4, 3), 11, 15])

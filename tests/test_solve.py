@@ -64,6 +64,7 @@ def test_thin_wire_in_a_large_domain():
     agrees(u, 0.2, within=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [None, hw.SphereRule(), hw.PaperRule(1e-10)])
 @pytest.mark.parametrize("domain", [Disc(), hw.Implicit("0.3*(r - 1)", ([-2, -2], [2, 2]))])
 def test_a_users_domain(domain, rule):

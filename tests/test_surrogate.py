@@ -19,6 +19,7 @@ def weak_slab(h):
     return hw.Problem(hw.Box([-1], [1]), boundary=hw.Convection(h, 0), source=1), 0.5 + 1 / h
 
 
+@pytest.mark.slow
 def test_a_guide_cuts_the_noise():
     problem, x, t, values = parts.nafems_t4()
     guided = hw.solve(problem, x, t, atol=0.5, rule=WHOLE, rng=0)
@@ -43,7 +44,8 @@ def test_the_correction_mends_a_wrong_surrogate(spoil):
     agrees(u, exact, within=0.0052 * exact)
 
 
-@pytest.mark.parametrize("initial", ["{} + 1", pytest.param("{} + x*y", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("initial", ["{} + 1", "{} + x*y"])
 def test_kelvin_cost_no_more_than_degrees_celsius(initial):
     def solve(zero):
         air = hw.Convection(2, f"{zero} + sin(3*x - 5*t)/10")
@@ -130,6 +132,7 @@ def test_weakly_cooled_parts(make):
     agrees(u, values, within=0.011 * np.max(values), slack=0.03)
 
 
+@pytest.mark.slow
 def test_a_surrogate_that_lacks_a_part_is_not_trusted():
     _, problem, x, t, _ = fooling.generate(16)
     with pytest.raises(RuntimeWarning, match="cannot be trusted"):

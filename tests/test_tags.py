@@ -60,6 +60,7 @@ def test_a_shape_names_the_wall_within_it_or_under_it(name):
     assert names(shape, x) == ["chip", "rest", "end"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where",
     [

@@ -33,6 +33,7 @@ def test_one_box_has_its_sizes_however_it_is_built(name):
         assert (shape.volume(), shape.area()) == pytest.approx((2, 10), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 3])
 @settings(max_examples=15)
 @given(data=st.data())
@@ -118,6 +119,7 @@ def test_flat_tags_are_exact(where):
         assert shape.area("patch") == pytest.approx(4 * FLAT_TAGS[where], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("body", "where", "area"), CURVED_TAGS)
 def test_curved_tags(body, where, area):
     shape = body.tag("patch", where)
@@ -233,6 +235,7 @@ def test_blocks_that_meet_in_an_edge_are_separate():
     assert len(equation_of(hw.Problem(chequer, boundary=0)).wall.separate_pieces) == 2
 
 
+@pytest.mark.slow
 def test_many_parts_tags_and_regions():
     pins = [hw.Cylinder([i, j, 1], [i, j, 2], 0.2) for i in range(5) for j in range(5)]
     body = reduce(operator.or_, pins, hw.Box([-1, -1, 0], [5, 5, 1]))

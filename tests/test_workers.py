@@ -132,6 +132,7 @@ def test_a_mesh_travels_once_and_only_sums_return(monkeypatch):
     assert sum(size > 10_000 for size in courier.sent) <= 2 and max(courier.returned) < 1000
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_chunks")
 def test_few_chunks_are_in_flight():
     class Counting(ThreadPoolExecutor):

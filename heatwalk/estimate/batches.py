@@ -96,16 +96,21 @@ class _FromFunctional(_Walks):
     """Walks from where a functional puts them, which it then weighs."""
 
     def __init__(
-        self, motion: Motion, batch: Batch, controls: dict[int, Control], functional: Functional
+        self,
+        motion: Motion,
+        batch: Batch,
+        controls: dict[int, Control],
+        functional: Functional,
+        correction: Correction | None,
     ) -> None:
         self.motion, self.controls, starts = motion, controls, len(batch.shell)
         start = self.start = np.repeat(np.arange(starts), batch.chunk.counts)
         t = self.t = batch.starts.t[start]
         wanted = t[None] if motion.times is None else np.tile(motion.times[:, None], len(t))
         longest = motion.longest_delay(functional.points[batch.output], batch.pace)[start]
-        launch = functional.launch(
-            motion.equation, Order(batch.output[start], wanted, batch.share, longest), motion.rng
-        )
+        roughness = correction.importance.roughness_at if correction else None
+        order = Order(batch.output[start], wanted, batch.share, longest, roughness)
+        launch = functional.launch(motion.equation, order, motion.rng)
         assert launch
         self.launch, self.counts = launch, np.ones(len(start), np.intp)
         self.template = motion.begin_inside(
@@ -206,7 +211,7 @@ def walks_of(
         assert correction
         return _Residuals(motion, batch, correction)
     if functional:
-        return _FromFunctional(motion, batch, controls, functional)
+        return _FromFunctional(motion, batch, controls, functional, correction)
     return _FromPoints(motion, batch, controls)
 
 

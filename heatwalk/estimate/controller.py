@@ -12,7 +12,7 @@ import numpy as np
 
 from heatwalk.estimate.settings import Settings
 from heatwalk.estimate.target import Target
-from heatwalk.stats.bias import Bias
+from heatwalk.stats.bias import DISAGREE, Bias
 from heatwalk.stats.budget import LINEARISATION, OWN, STEP, SURROGATE, Budget, Tally
 from heatwalk.support.arrays import TINY, Array
 
@@ -22,7 +22,7 @@ _LONGER_LAG, _LONGEST_LAG, _SHORTEST_STRIDE = 4.0, 16.0, 1 / 100
 # The rest govern only effort.
 _AIM = 0.9  # of the variance that is allowed. This spares a round.
 _RESOLVED = 0.85  # The noise of a Richardson estimate gets this share of that variance.
-_WORTH_A_SURROGATE = 12  # times its cost must be left to spend, as it may not help
+_WORTH_A_SURROGATE = 4  # times its cost must be left to spend, as it may not help
 _MOST_RESIDUALS = 256  # for each walk from one probe, where no tolerance shares them out
 _MOST_WALKS, _MOST_IF_UNKNOWN = 10**8, 4 * 10**6  # from each probe, by default
 
@@ -64,6 +64,15 @@ def is_harmful(bias: Bias, budget: Budget, target: Target) -> bool:
     return bias.cut > 1 and bool((bias.size > _TOLERABLE * target.deviation(budget)).any())
 
 
+def is_coarse(budget: Budget, target: Target) -> bool:
+    """Tell whether the residual correction is clearly more than the tolerance."""
+    _, *residuals = budget.sums[OWN]
+    return target.tolerant and any(
+        (np.abs(each.mean) > np.maximum(target.allowed(budget.mean), DISAGREE * each.noise())).any()
+        for each in residuals
+    )
+
+
 def _finer(settings: Settings) -> Settings:
     return settings._replace(level=0 if settings.level is None else settings.level + 1)
 
@@ -71,6 +80,8 @@ def _finer(settings: Settings) -> Settings:
 def _refined(settings: Settings, budget: Budget, target: Target, options: Options) -> Settings:
     remainder = budget.biases.get(LINEARISATION)
     if remainder and is_harmful(remainder, budget, target) and math.isfinite(options.finer_cost):
+        return _finer(settings)
+    if is_coarse(budget, target) and math.isfinite(options.finer_cost):
         return _finer(settings)
     if is_harmful(budget.biases[SURROGATE], budget, target):
         if math.isfinite(options.finer_cost):
@@ -114,9 +125,15 @@ def _to_tolerance(budget: Budget, target: Target) -> Wanted:
     is_hopeless = lasting > _AIM * allowed
     variance = np.where(is_hopeless, lasting, _AIM * (allowed - lasting))
     variance = np.where(excess > 1, variance, np.inf)
+    # What a correction is suspected to leave is allowed for; or, if that is much, is measured.
+    suspected = budget.biases[SURROGATE].suspected ** 2
+    is_measured = suspected > variance / 2
+    variance = np.maximum(variance - suspected, variance / 2)
     wanted = {OWN: allocate(budget.sums[OWN], variance)}
     for name in budget.sums.keys() - {OWN}:
         of_other = (_RESOLVED * budget.biases[name].order ** 2 - 1) * variance
+        if name == SURROGATE:
+            of_other = np.where(is_measured, variance, of_other)
         wanted[name] = allocate(budget.sums[name], of_other)
     is_stuck = ((excess > 1) & ~is_hopeless).any(axis=0)
     if is_stuck.any() and not remaining_cost(budget.sums, wanted):

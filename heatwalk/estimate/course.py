@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from heatwalk.estimate import costs
-from heatwalk.estimate.controller import Options, Wanted, decide, is_harmful
+from heatwalk.estimate.controller import Options, Wanted, decide, is_coarse, is_harmful
 from heatwalk.estimate.effort import FEW, GROWTH, Effort, try_walks
 from heatwalk.estimate.guidance import Guidance
 from heatwalk.estimate.linearisation import measure_remainder
@@ -92,9 +92,11 @@ class Course:
         """Go on with a new run, and return the samples of its pilot."""
         with waiting("building the surrogate", self.place.progress.show):
             settings, guidance = self._guidance_for(settings)
-            if self.run.probes.own.n.any():
-                self._ended.append(self.run)
-            run = self.run = self._run_for(settings, guidance)
+            before, run = self.run, self._run_for(settings, guidance)
+            if before.probes.own.n.any():
+                self._ended.append(before)
+                run.take_over_residuals(before)
+            self.run = run
             self._effort = Effort(run, self.target)
             if self._has_laws:
                 run.remainder = measure_remainder(run)
@@ -176,7 +178,7 @@ class Course:
             self._is_fine_enough = True
             return self._look()
         is_biased = any(is_harmful(each, budget, self.target) for each in budget.biases.values())
-        if isinstance(decision, Settings) and not is_biased:
+        if isinstance(decision, Settings) and not (is_biased or is_coarse(budget, self.target)):
             self._before = self._effort
         return budget, decision
 

@@ -122,6 +122,14 @@ class Run:
         )
         return [probes, residuals] if self.settings.is_truncated else [probes]
 
+    def take_over_residuals(self, other: "Run") -> None:
+        """Take another run's residual samples, if it differs only in how its probes start."""
+        if self.settings == other.settings._replace(starts_short=True):
+            for own, theirs in zip(self.terms, other.terms, strict=True):
+                if own.pace.is_residual:
+                    own.own, theirs.own = theirs.own, own.own
+                    own.plain, theirs.plain = theirs.plain, own.plain
+
     @property
     def probes(self) -> Term:
         """The estimate's own walks from the probes."""

@@ -60,6 +60,7 @@ class Order(NamedTuple):
     t: Array  # (columns, n)
     share: float  # of the lengths of the problem, that a difference may span
     longest_delay: Array  # (n,)
+    roughness: Callable[[Array], Array] | None = None  # how noisy walks from (m, d) points are
 
 
 class Functional(ABC):

@@ -20,8 +20,10 @@ from heatwalk.physics.equation import Equation
 from heatwalk.physics.walls import WallData
 from heatwalk.support.arrays import Array, norm, scattered
 
-# These govern only noise: the gap that the spheres keep from the walls, and their least ratio.
-_CLEAR, _LEAST_RATIO = 1e-3, 1.05
+# The spheres keep off the walls by this share of the potential between them. From a sphere that
+# hugged a round wall so few walks would get away that all might be missed.
+_CLEAR = 0.03
+_LEAST_RATIO = 1.05  # of their radii. This governs only noise.
 
 
 class Shell(NamedTuple):
@@ -30,6 +32,20 @@ class Shell(NamedTuple):
     center: Array
     inner: float
     outer: float
+
+    def drop(self) -> float:
+        """Return by how much a point source's potential falls across it, but for a factor."""
+        power = 2 - len(self.center)
+        if power == 0:
+            return math.log(self.outer / self.inner)
+        return float(self.outer**power - self.inner**power) / power
+
+    def radius_at(self, share: float) -> float:
+        """Return where the potential has fallen by a share of that."""
+        power = 2 - len(self.center)
+        if power == 0:
+            return self.inner * math.exp(share * self.drop())
+        return float((self.inner**power + power * share * self.drop()) ** (1 / power))
 
 
 def free_shell(equation: Equation, faces: Array) -> Shell | None:
@@ -46,10 +62,13 @@ def free_shell(equation: Equation, faces: Array) -> Shell | None:
             inner = min(inner, float(np.max(norm(point - center) + radius)))
     others = wall.fence(~faces)
     outer = float(others.distance(center[None])[0]) if others else math.inf
-    shell = Shell(center, inner * (1 + _CLEAR), outer * (1 - _CLEAR))
-    is_inside = geometry.contains(center + shell.inner * scattered(1, equation.dim))[0]
     has_end = outer < math.inf or (equation.dim > 2 and equation.far is not None)
-    return shell if is_inside and has_end and shell.outer > _LEAST_RATIO * shell.inner else None
+    if not has_end or outer <= _LEAST_RATIO * inner:
+        return None
+    free = Shell(center, inner, outer)
+    inner, outer = free.radius_at(_CLEAR), free.radius_at(1 - _CLEAR) if outer < math.inf else outer
+    is_inside = geometry.contains(center + inner * scattered(1, equation.dim))[0]
+    return Shell(center, inner, outer) if is_inside else None
 
 
 class EnclosedFlow(Integral):
@@ -63,17 +82,12 @@ class EnclosedFlow(Integral):
         shell: Shell,
         fineness: Fineness,
     ) -> None:
-        dim, (center, inner, outer) = equation.dim, shell
+        dim, (center, inner, _) = equation.dim, shell
         sphere = wall_of(geometry_of(Ball(np.zeros(dim), 1)))
         around = fineness.face_points(sphere, np.ones(1, bool), None)
         around = around._replace(point=center + inner * around.normal)
         super().__init__(equation.geometry, around, condition)
-        drop = (
-            math.log(outer / inner)
-            if dim == 2
-            else (inner ** (2 - dim) - outer ** (2 - dim)) / (dim - 2)
-        )
-        self.conductance = equation.medium.conductivity * dim * ball_volume(dim, 1) / drop
+        self.conductance = equation.medium.conductivity * dim * ball_volume(dim, 1) / shell.drop()
         self.shell, self.far, self.foot = shell, equation.far, found.point[:1]
 
     def sites(self, t: float, share: float) -> Sites:

@@ -1,6 +1,6 @@
 """Averages and heat flows: weighted sums of u over many points of a face or a body."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from heatwalk.support.arrays import TINY, Array, joined, pick, runs
 
 # These govern the errors of sums, which are counted.
 _FACE_POINTS, _BODY_LINES = 24_000, 12_000
+_CANDIDATES, _EVEN_SHARE = 16, 0.3  # These govern only noise.
 
 
 class Sites(NamedTuple):
@@ -33,6 +34,24 @@ class Sites(NamedTuple):
         *columns, feet = zip(*parts, strict=True)
         x, weight, replica, chance = map(joined, columns)
         return Sites(x, weight, replica, chance, None if feet[0] is None else joined(feet))
+
+    def draw(
+        self, n: int, roughness: Callable[[Array], Array] | None, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return n sites, and the weights with which each stands for the whole sum.
+
+        With a `roughness`, each is picked by that from a few: it is importance resampling.
+        """
+        chance = (self.chance + TINY) / np.sum(self.chance + TINY)
+        drawn = rng.choice(len(chance), (_CANDIDATES if roughness else 1, n), p=chance)
+        weight = self.weight[drawn] / chance[drawn]
+        if roughness is None:
+            return drawn[0], weight[0]
+        favour = roughness(pick(self.x, drawn.ravel())).reshape(drawn.shape)
+        favour += _EVEN_SHARE * favour.mean()
+        running = np.cumsum(favour, axis=0)
+        chosen = np.sum(running[:-1] < rng.random(n) * running[-1], axis=0), np.arange(n)
+        return drawn[chosen], weight[chosen] * favour.mean(axis=0) / favour[chosen]
 
 
 class Integral:
@@ -159,10 +178,8 @@ class _Draws(Launch):
         for _, part in runs(np.cumsum(is_new)):
             integral = integrals[order.output[part.start]]
             sites = integral.sites(order.t[0, part.start], order.share)
-            chance = sites.chance + TINY
-            chance /= chance.sum()
-            drawn = rng.choice(len(chance), part.stop - part.start, p=chance)
-            self.x[part], self.weight[part] = pick(sites.x, drawn), (sites.weight / chance)[drawn]
+            drawn, self.weight[part] = sites.draw(part.stop - part.start, order.roughness, rng)
+            self.x[part] = pick(sites.x, drawn)
             if sites.foot is not None:
                 assert integral.condition and integral.condition.temperature
                 self.foot[part], self.has_foot[part] = pick(sites.foot, drawn), True

@@ -148,10 +148,7 @@ class Allowances:
         inward = equation.bounces and any(wall.survey(zone).narrows for zone in wall.zones)
         # Between tensors, the sideways scatter is not matched.
         inward |= equation.zones is not None and not equation.media.is_isotropic
-        # A tag can end a fixed face amid a smooth wall. There u is as steep as at a crack's tip.
-        has_fixed_face = bool(equation.boundary.data("temperature"))
-        rim = equation.bounces and has_fixed_face and equation.geometry.tagged
-        order = FIRST_ORDER if skin or inward or rim else SECOND_ORDER
+        order = FIRST_ORDER if skin or inward else SECOND_ORDER
         return min(order, (self.weighing and self.weighing.order) or order)
 
 

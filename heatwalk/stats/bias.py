@@ -10,13 +10,15 @@ from heatwalk.support.arrays import TINY, Array
 # With steps this much longer, the two means differ by 8 times the bias at second order, and by
 # twice it at first order. Half of the former allows for steps that are too long for either law.
 LONGER, SECOND_ORDER, FIRST_ORDER = 3.0, 4.0, 2.0
-# What the residual correction leaves over falls as 1/√lag to 1/lag². So with a lag this many times
-# shorter, the means differ by one to fifteen times that.
-HASTE, LAG_ORDER = 4.0, 2.0
-_DISAGREE = 3.0  # Means that differ by so many standard errors do. Chance does that once in 400.
+# What the residual correction leaves over falls as 1/lag² where u is smooth, and only as 1/√lag at
+# the tip of a crack. So with a lag this many times shorter, the means differ by fifteen times that
+# at best, and by just that at worst.
+HASTE, LAG_ORDER, WORST_LAG_ORDER = 4.0, 4.0, 1.0
+DISAGREE = 3.0  # Means that differ by so many standard errors do. Chance does that once in 400.
 # Only the part of a difference beyond this many standard errors counts as bias. With less, chance
 # alone would widen the error bars by a tenth.
 _CHANCE = 1.5
+_NORMAL_95 = 1.96
 _LEAST_TO_JUDGE = 100  # samples for comparison; fewer give too rough a standard error
 
 
@@ -36,6 +38,12 @@ class Bias(NamedTuple):
     doubt: Array  # how much more than the noise may hide in the comparison's own
     cut: float  # by how much the step should be shortened, from 2 to 4; 1 if the means agree
     order: float
+    suspected: Array | float = 0.0  # what a large correction may leave over; see `left_over`
+
+
+def beyond_chance(value: Array, noise: Array) -> Array:
+    """Return the part of a value's size that its noise does not explain."""
+    return np.asarray(np.sqrt(np.maximum(value**2 - (_CHANCE * noise) ** 2, 0)))
 
 
 def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
@@ -45,15 +53,31 @@ def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
     ours, theirs = np.where(usable, own.stderr, 0), np.where(usable, other.stderr, 0)
     shared = np.where(usable, np.hypot(own.shared, other.shared), 0)
     noise = np.hypot(ours, theirs)
-    size = np.sqrt(np.maximum(change**2 - (_CHANCE * noise) ** 2, 0)) / order
+    size = beyond_chance(change, noise) / order
     doubt = np.sqrt(np.maximum((noise / order) ** 2 - ours**2, 0))
     # The worst of m scores is near √(2 ln m) by chance alone.
     worst = np.abs(change / (noise + TINY))[:, other.n >= _LEAST_TO_JUDGE].max(initial=0)
-    by_entry = worst / math.sqrt(_DISAGREE**2 + 2 * math.log(max(int(usable.sum()), 1)))
+    by_entry = worst / math.sqrt(DISAGREE**2 + 2 * math.log(max(int(usable.sum()), 1)))
     # The points of a map have few walks each, but together they show a bias that they share.
     variance = np.sum(np.maximum(noise**2 - shared**2, 0), axis=1) + shared.sum(axis=1) ** 2
     together = np.abs(change.sum(axis=1)) / np.sqrt(variance + TINY)
-    by_row = together.max() / math.sqrt(_DISAGREE**2 + 2 * math.log(len(together)))
+    by_row = together.max() / math.sqrt(DISAGREE**2 + 2 * math.log(len(together)))
     excess = max(by_entry, by_row * (other.n.sum() >= _LEAST_TO_JUDGE))
     # At the threshold the bias is about one standard error, and it falls as the step's square.
     return Bias(size, doubt, 2 * min(math.sqrt(excess), 2) if excess > 1 else 1.0, order)
+
+
+def left_over(own: Estimate, other: Estimate, correction: Estimate) -> Bias:
+    """Return the bias that a residual correction leaves, by the `other` with a shorter lag.
+
+    A large correction is the mark of a singular point, where the bias falls slowly with the lag.
+    So the comparison is read by the slowest law, up to a bias as large as the correction itself.
+    That is the saturation assumption of a posteriori estimates, here as a 95% bound.
+    """
+    usual, worst = (measure_bias(own, other, order) for order in (LAG_ORDER, WORST_LAG_ORDER))
+    suspected = beyond_chance(correction.mean, correction.stderr) / _NORMAL_95
+    return usual._replace(
+        size=np.clip(suspected, usual.size, worst.size),
+        doubt=np.clip(suspected, usual.doubt, worst.doubt),
+        suspected=suspected,
+    )

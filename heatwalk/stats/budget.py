@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.stats.bias import Bias, Estimate, measure_bias
+from heatwalk.stats.bias import Bias, Estimate, left_over, measure_bias
 from heatwalk.support.arrays import TINY, Array
 
 # The sums of a run: the estimate itself, and the two that it is compared with. These also name
@@ -100,16 +100,22 @@ def draw_up(
     noise = np.where(exact, 0, np.hypot(own.stderr, rare))
     biases = {name: Bias(zero, zero, 1.0, order) for name, order in orders.items()}
     for name in sums.keys() - {OWN}:
-        other = _total(sums[name])
-        biases[name] = measure_bias(own._replace(stderr=noise), other, orders[name])
+        biases[name] = measure_bias(own._replace(stderr=noise), _total(sums[name]), orders[name])
     for correction in residuals:
+        by_lag = left_over(
+            own._replace(stderr=noise),
+            _total(sums[SURROGATE]),
+            Estimate(correction.n, correction.mean, correction.noise()),
+        )
         # What is left over is a product of two errors of the surrogate. The correction is one of
         # them, and the other is taken to be as large a share of the answer.
         square = np.maximum(correction.mean**2 - correction.noise() ** 2, 0)
-        size, by_lag = square / np.maximum(scale, np.abs(correction.mean) + TINY), biases[SURROGATE]
+        size = square / np.maximum(scale, np.abs(correction.mean) + TINY)
         cut = max(by_lag.cut, 2 if (size > np.maximum(by_lag.size, noise)).any() else 1)
         doubt = np.hypot(by_lag.doubt, _PENALTY_ERROR * scale)
-        biases[SURROGATE] = Bias(np.maximum(by_lag.size, size), doubt, cut, by_lag.order)
+        biases[SURROGATE] = by_lag._replace(
+            size=np.maximum(by_lag.size, size), doubt=doubt, cut=cut
+        )
     parts = {"noise": own.stderr, "rare": rare}
     parts |= {name: np.hypot(bias.size, bias.doubt) for name, bias in biases.items()}
     parts = {name: np.where(exact, 0, part) for name, part in parts.items()}

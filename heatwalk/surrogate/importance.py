@@ -16,8 +16,10 @@ from heatwalk.surrogate.field import Field
 
 _EVEN_SHARE = 0.2  # of the starts take no heed of the roughness, or of the age
 _EMPTY_SHARE = 0.02  # go to cells in which the grid sees nothing, as they may hold a thin part
+_CHANGE_SHARE = 0.3  # go to the times at which the field changes
 _AGE_RATIO, _YOUNGEST = 2.5, 0.05  # between the ages that are told apart; of the shortest lag
 _ACROSS = 12.0  # times the ratio of the k: the noise that a walk fetches from a poor conductor
+_CELLS_WALKED = 3  # About so far gets a truncated walk.
 _LATER_TIMES = 16  # beside the next, that a start is made to serve
 
 
@@ -50,6 +52,7 @@ class Importance:
         # A walk stands for so much heat, for each degree that it finds.
         worth = media.conductivity[space.zone] / scale**2
         roughness, by_knot = _roughness(surrogate, scale, worth * space.volume)
+        self._roughness = np.maximum(self._by_cell(field, roughness[None])[0], _EVEN_SHARE)
         duals, densities = (
             self._by_cell(field, each) for each in (duals, duals * worth * roughness)
         )
@@ -89,12 +92,21 @@ class Importance:
         if len(chances):
             rough = np.interp(late - np.diff(edges) / 2, knots, by_knot[: len(knots)])
             chances *= _EVEN_SHARE + rough / (np.average(rough, weights=chances + TINY) + TINY)
+            # The basis follows a sudden change poorly, all over the body.
+            path = np.r_[0, np.cumsum(norm(np.diff(field.courses[: len(knots)], axis=0)))]
+            change = np.diff(np.interp(edges, knots, path))
+            chances += _CHANGE_SHARE * chances.sum() * _shares(change * np.sqrt(squares))
         self._late, self._length, self._row = late, np.diff(edges), row_for(span)
         if np.isinf(times[-1]):
             self._late, self._length = np.r_[late, np.inf], np.r_[self._length, 1]
             self._row = np.r_[self._row, len(ages)]
             chances = np.r_[chances, totals[-1] * of_time[-1]]
         self._chances = _shares(chances)
+
+    def roughness_at(self, x: Array) -> Array:
+        """Return in proportion how noisy truncated walks from (n, d) points are."""
+        cell = tuple(self.grid.voxel_of(x) // self.grid.split)
+        return np.asarray(self._roughness.reshape(self.grid.cell_shape)[cell])
 
     def draw_times(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return n sorted times, and one over their density."""
@@ -126,19 +138,40 @@ def _shares(values: Array) -> Array:
     return np.asarray(values / values.sum(axis=-1, keepdims=True))
 
 
+def _jumps(field: Field, scale: Array) -> Array:
+    """Return by how much the quadratics of neighbours differ, midway between them.
+
+    A walk's defects come of just that. The result has the shape (pairs, 1 + d, r): for the value,
+    and for the gradient times the scale.
+    """
+    space, dim = field.space, field.space.grid.dim
+
+    def midway(own: Array, other: Array) -> Array:
+        way, slopes = (space.center[:, other] - space.center[:, own]).T / 2, field.slopes[own]
+        gradient, hessian = slopes[:, :dim], slopes[:, dim:].reshape(-1, dim, dim, slopes.shape[2])
+        bend = np.einsum("pijr,pj->pir", hessian, way)
+        value = field.values[own] + np.einsum("pir,pi->pr", gradient + bend / 2, way)
+        return np.concatenate([value[:, None], gradient + bend], axis=1)
+
+    jumps = midway(*space.neighbours) - midway(*space.neighbours[::-1])
+    jumps[:, 1:] *= scale[space.neighbours[0], None, None]
+    return np.asarray(jumps)
+
+
 def _roughness(surrogate: Surrogate, scale: Array, weight: Array) -> tuple[Array, Array]:
     """Return in proportion how noisy a short walk is: from each element, and at each knot."""
     field, space, system = surrogate.field, surrogate.space, surrogate.system
-    bends = field.slopes[:, space.grid.dim :] * scale[:, None, None] ** 2
+    jumps, ends = _jumps(field, scale), space.neighbours
     courses = field.courses / (norm(field.courses).max() + TINY)
-    by_knot = np.sum(
-        courses @ np.einsum("e,ecr,ecs->rs", weight, bends, bends, optimize=True) * courses, axis=1
-    )
-    squares = np.sum(bends @ (courses.T @ courses) * bends, axis=(1, 2))
+    products = np.einsum("p,pcr,pcs->rs", weight[ends[0]], jumps, jumps, optimize=True)
+    by_knot = np.sum(courses @ products * courses, axis=1)
+    by_pair = np.sum(jumps @ (courses.T @ courses) * jumps, axis=(1, 2))
+    squares = np.bincount(ends.ravel(), np.tile(by_pair, 2), len(scale)).astype(float)
+    squares /= np.maximum(np.bincount(ends.ravel(), minlength=len(scale)), 1)
     pairs = np.c_[space.neighbours, system.facing]
     own, other = np.c_[pairs, pairs[::-1]]
     passing = np.minimum(_ACROSS * system.conductivity[other] / system.conductivity[own], 1) ** 2
-    for _ in range(2):  # A walk gets about so many cells far.
+    for _ in range(_CELLS_WALKED):
         squares += np.bincount(own, passing * squares[other], len(squares))
         squares /= 1 + np.bincount(own, minlength=len(squares))
     rough = np.sqrt(np.maximum(squares, 0))

@@ -89,7 +89,7 @@ class Nearby:
     def __init__(
         self, facets: Facets, box: tuple[Array, Array], finder: type[Finder], uses: float = np.inf
     ) -> None:
-        self.uses = uses
+        self.uses, self.pieces = uses, len(facets.face)
         self.facets, self.box, self.finder, self.sag = facets, box, finder, facets.sag()
 
     __getstate__ = without_caches

@@ -20,6 +20,7 @@ class Outline(Protocol):
     """Something that lies within `sag` of some faces."""
 
     sag: float
+    pieces: int  # that it is made of
 
     def distance(self, x: Array) -> Array:
         """Return a bound on the distance to the faces; negative where it cannot tell."""
@@ -32,6 +33,7 @@ class Samples:
         from scipy.spatial import KDTree
 
         self.points, self.box = np.unique(points, axis=0), geometry.box
+        self.pieces = len(self.points)
         gaps = KDTree(self.points).query(self.points, [_NEIGHBOURS + 1])[0]
         self.sag = float(np.median(gaps)) if len(gaps) > _NEIGHBOURS and geometry.dim > 1 else 0.0
 
@@ -82,9 +84,18 @@ class Fence:
         if self.outline is None:
             return self.distance(x)
         result = norm(x - np.clip(x, *self._hull))
-        if len(near := (result <= enough).nonzero()[0]):
-            result[near] = np.maximum(result[near], self.distance(pick(x, near)))
+        near = (result <= enough).nonzero()[0]
+        is_over = np.zeros(len(near), bool)
+        # Over the faces the distance to the wall will do, which is quicker if that is simpler.
+        if len(near) and 0 < self.geometry.patch_count < self.outline.pieces:
+            is_over = self.faces.take(self.geometry.nearest(pick(x, near)).face)
+        for some, distance in ((near[is_over], self._to_wall), (near[~is_over], self.distance)):
+            if len(some):
+                result[some] = np.maximum(result[some], distance(pick(x, some)))
         return result
+
+    def _to_wall(self, x: Array) -> Array:
+        return np.asarray(np.abs(self.geometry.bound(x)))
 
     def distance(self, x: Array) -> Array:
         """Return a bound on the unsigned distance from (n, d) points to the faces."""
@@ -99,10 +110,8 @@ class Fence:
             within = np.minimum(
                 np.where(open_lo, x - lo, np.inf), np.where(open_hi, hi - x, np.inf)
             )
-            np.minimum(
-                result, np.maximum(within.min(axis=1), np.abs(self.geometry.bound(x))), out=result
-            )
+            np.minimum(result, np.maximum(within.min(axis=1), self._to_wall(x)), out=result)
         # Over the faces themselves it is the distance to the wall that counts.
         if len(over := (result < self.sag).nonzero()[0]):
-            result[over] = np.maximum(result[over], np.abs(self.geometry.bound(pick(x, over))))
+            result[over] = np.maximum(result[over], self._to_wall(pick(x, over)))
         return result
