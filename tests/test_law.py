@@ -10,12 +10,15 @@ from heatwalk.engine import law
 from heatwalk.stats.polynomials import basis_size, heat_polynomials
 from tests.helpers import score
 
-N = 200_001
+ROUND = 10_001  # steps that share their tables, as in a round of the engine
+N = 20 * ROUND
 
 
 def draw(d, seed=0):
     """Return R, and the jump in a heat ball of size α = 1."""
-    jump, r = law.scale(law.heat_ball(np.random.SFC64(seed), d, N), np.float32(1), 1)
+    bits = np.random.SFC64(seed)
+    rounds = [law.scale(law.heat_ball(bits, d, ROUND), np.float32(1), 1) for _ in range(N // ROUND)]
+    jump, r = (np.concatenate(each, axis=-1) for each in zip(*rounds, strict=True))
     return r, jump.astype(float)
 
 

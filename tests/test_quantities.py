@@ -85,6 +85,7 @@ def test_a_cooling_slab_against_its_series(controls):
     agrees(hw.solve(slab, hw.HeatFlow(["xmin", "xmax"]), **ask), ends * [0, -2], within=0.008)
 
 
+@pytest.mark.filterwarnings("ignore:the spread is unknown")  # Few get from ymin to the warm face.
 def test_flow_through_fixed_faces_against_series():
     plate = hw.Problem(SQUARE, boundary={"ymax": "sin(pi*x)", "*": 0}, diffusivity=3)
     flows = 3 * np.array([2 * np.cosh(np.pi), -2, 1 - np.cosh(np.pi)]) / np.sinh(np.pi)

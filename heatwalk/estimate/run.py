@@ -278,17 +278,20 @@ class Run:
         hidden = allowances.hidden(
             plain, self.wall_step, controlled, surrogate.system.read if surrogate else {}
         )
-        if (
-            surrogate or self.functional
-        ):  # What they leave has long tails, of which only some are seen.
+        gain = self.functional.gain[self.request.output_of_start] if self.functional else 1
+        if self.request.functional.order:
+            gain = gain / self.settings.stride
+        if surrogate or self.functional:
+            # What they leave has long tails, of which only some are seen.
             pooling = 0 if surrogate or self.controls else self.request.functional.pooling
             largest = own.furthest() + roundoff(own) + pooling * np.abs(own.mean)
+            # Few walks get far from a face, and there a fit may be wild.
+            largest = np.maximum(largest, gain * allowances.misfit(self.group, self.controls))
         else:
             largest = allowances.after_fit(plain, own, self.group, self.controls)
         known = allowances.known(plain) | bool(surrogate)
         if not known.all():
             largest = np.where(known, largest, allowances.if_unknown(plain, own, hidden))
-        gain = self.functional.gain[self.request.output_of_start] if self.functional else 1
         unseen, seen = [hidden * gain], [largest]
         for term in residuals:
             assert surrogate

@@ -108,6 +108,14 @@ class Allowances:
             largest[:, served] = reach + roundoff(own)[:, served]
         return largest
 
+    def misfit(self, group: Array, controls: Mapping[int, Control]) -> Array:
+        """Return by how many degrees heat polynomials miss the data, anywhere."""
+        gaps = np.zeros(self.times.shape)
+        for number, control in controls.items():
+            served = group == number
+            gaps[:, served] = self._misfit(number, control, self.times[:, served.argmax()])[:, None]
+        return self._widen(gaps)
+
     def of_geometry(self, mean: Array, of_points: Array, scale: Array | None) -> Array:
         """Return the error of measured areas and volumes, and of the points that stand for them.
 
