@@ -97,6 +97,22 @@ def test_flow_through_fixed_faces_against_series():
     agrees(hw.solve(quenched, hw.HeatFlow("xmin"), t, rtol=0.01, rng=0), flow, within=0.03)
 
 
+@pytest.mark.parametrize("other", [0, hw.Convection(1, 0)])
+def test_the_average_over_a_fixed_face_is_that_of_its_data(other):
+    turned = SQUARE.tag("wavy", "y > 1 - 1e-9").rotate(np.pi / 3)
+    problem = hw.Problem(turned, boundary={"wavy": "(1 + t)*exp(2*y)", "*": other}, initial=0)
+    u = hw.solve(problem, hw.Average(["wavy", "ymin"]), [0.5, 2], n=4096, rng=0)
+    exact = np.array([1.5, 3]) * np.e * np.expm1(np.sqrt(3)) / np.sqrt(3)
+    assert np.all(np.abs(u.mean[:, 0] - exact) < 6 * u.stderr[:, 0])  # Eight replicas tell it.
+    assert np.all(u.stderr[:, 0] < 1e-3 * exact)
+
+
+def test_a_spot_between_the_points_of_a_fixed_face_is_allowed_for():
+    problem = hw.Problem(SQUARE, boundary={"ymax": "1e6 * (abs(x - 0.3) < 5e-7)", "*": 0})
+    u = hw.solve(problem, hw.Average("ymax"), np.inf, rng=0)
+    assert abs(u.mean - 1) < 2 * u.stderr
+
+
 def test_flow_through_a_round_fixed_face():
     pipe = hw.Ball([0, 0], 2).named("outer") - hw.Ball([0, 0], 1).named("inner")
     problem = hw.Problem(pipe, boundary={"inner": 301, "outer": 300})

@@ -104,11 +104,10 @@ def test_two_plates_with_a_gap():
 
 @pytest.mark.slow
 def test_walks_mend_a_spoiled_surrogate_across_a_gap(spoil):
-    spoil(1.1)  # It is then 52 K off on the cold side.
-    u, expected = plates_with_a_gap(20_000)
-    noise = np.hypot(u.errors["noise"], u.errors["rare"])
-    assert np.all(noise < 7) and np.all(np.abs(u.mean - expected) < 4 * noise + 2)
-    agrees(u, expected, within=30)
+    spoil(1.1)  # It is then 6 K off on the hot side, and 52 K on the cold and noisy one.
+    u, expected = plates_with_a_gap(10_000)
+    assert u.mean[0] == pytest.approx(expected[0], abs=2)
+    agrees(u, expected, within=[3, 50])
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ class Effort:
         """Return how many rounds walks will last, with a bias that is fit for `aim` walks."""
         if self._tried is None:
             run, own = self.run, self.run.probes.own
-            if run.samples == 0:
+            if not own.n.any():
                 return Lifetime(_USUAL_STEPS, _USUAL_STEPS, np.inf if run.wall_steps else 0)
             of_probes = own.steps.sum() / own.n.sum()
             return Lifetime(run.steps / run.samples, of_probes, np.inf if run.wall_steps else 0)

@@ -47,8 +47,7 @@ def offset_of(
             totals = np.bincount(place, stencil.weight * values, sums[k].size)
             sums[k] += REPLICAS * totals.reshape(sums[k].shape)
     # Without a baseline, the data's part alone holds a level that the walks take away again.
-    error = (
-        _FEW_REPLICAS * standard_error(sums) * bool(guidance or controls or functional.exact.all())
-    )
+    counts = np.tile(functional.exact, functional.width) | bool(guidance or controls)
+    error = _FEW_REPLICAS * standard_error(sums) * counts
     error = np.hypot(error, np.tile(functional.hidden, functional.width))
     return Offset(request.as_tally(sums.mean(axis=-1)), request.as_tally(error))

@@ -278,8 +278,8 @@ class Run:
         hidden = allowances.hidden(
             plain, self.wall_step, controlled, surrogate.system.read if surrogate else {}
         )
-        gain = self.functional.gain[self.request.output_of_start] if self.functional else 1
-        if self.request.functional.order:
+        gain = self.request.functional.gain[self.request.output_of_start]
+        if self.request.functional.order:  # Differences shrink with the stride.
             gain = gain / self.settings.stride
         if surrogate or self.functional:
             # What they leave has long tails, of which only some are seen.

@@ -11,7 +11,7 @@ from heatwalk.functionals.contract import Functional, Points
 from heatwalk.functionals.enclosed import EnclosedFlow, free_shell
 from heatwalk.functionals.flows import BalancedFlow, FixedFlow, FreeFlow, refuse_infinite
 from heatwalk.functionals.gradient import Gradients
-from heatwalk.functionals.integrals import Fineness, Integral, Integrals
+from heatwalk.functionals.integrals import Fineness, FixedAverage, Integral, Integrals
 from heatwalk.functionals.nonlinear import NonlinearFlow
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.wall.quadrature import Quadrature
@@ -134,6 +134,10 @@ def _integral(
     marks = search.marks(faces)
     found = _found(fineness.face_points(search.wall, faces, marks), repr(name))
     condition = boundary.conditions[boundary.of_face[faces.argmax()]]
+    if not is_flow and condition.temperature:
+        average = FixedAverage(geometry, found, condition)
+        average.hidden = average.spot_allowance(search, condition.temperature, faces)
+        return average
     if not is_flow:
         return Integral(geometry, found, condition)
     if condition.temperature is None:

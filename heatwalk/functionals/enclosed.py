@@ -103,7 +103,3 @@ class EnclosedFlow(Integral):
     def known(self, t: float) -> Array:
         far = self.far if self.shell.outer == math.inf else None
         return np.full(REPLICAS, -self.conductance * (far or 0.0))
-
-    @property
-    def is_exact(self) -> bool:
-        return False

@@ -19,7 +19,6 @@ from heatwalk.physics.equation import Equation
 from heatwalk.physics.extremes import Search
 from heatwalk.physics.walls import WallData
 from heatwalk.stats.bias import FIRST_ORDER
-from heatwalk.stats.budget import RULE_OF_THREE
 from heatwalk.support.arrays import Array, dot, norm, pick
 from heatwalk.support.messages import show
 
@@ -59,21 +58,14 @@ class FreeFlow(Integral):
         _, flux, h, ambient = self.condition.linear
         strongest = search.extent(h, faces) if h else None
         for data, worth in ((flux, 1.0), (ambient, strongest.high if strongest else 0.0)):
-            if data and data.placed and (extent := search.extent(data, faces)):
-                shown = self._read(data, search.lasts[-1])
-                beyond = max(extent.high - shown.max(), shown.min() - extent.low)
-                if beyond > np.ptp(shown):
-                    self.hidden += RULE_OF_THREE * worth * beyond * float(self.area.mean())
-
-    def _read(self, data: Data | None, t: float) -> Array:
-        return data(np.full(len(self.area), t), self.point) if data else np.zeros(len(self.area))
+            self.hidden += worth * float(self.area.sum()) * self.spot_allowance(search, data, faces)
 
     def sites(self, t: float, share: float) -> Sites:
-        conductance = self.area * self._read(self.condition.h, t)
+        conductance = self.area * self.read(self.condition.h, t)
         return Sites(self.inner, -conductance, self.replica, conductance)
 
     def known(self, t: float) -> Array:
-        _, flux, h, ambient = (self._read(data, t) for data in self.condition.linear)
+        _, flux, h, ambient = (self.read(data, t) for data in self.condition.linear)
         return REPLICAS * np.bincount(self.replica, self.area * (flux + h * ambient), REPLICAS)
 
     @property
@@ -98,8 +90,7 @@ class BalancedFlow(Integral):
         return other
 
     def sites(self, t: float, share: float) -> Sites:
-        nothing = Sites(self.inner[:1], np.zeros(1), self.replica[:1], np.zeros(1))
-        sites = Sites.join([nothing, *(other.sites(t, share) for other in self.others)])
+        sites = Sites.join([self.no_sites(), *(other.sites(t, share) for other in self.others)])
         return sites._replace(weight=-sites.weight)
 
     def known(self, t: float) -> Array:
@@ -164,10 +155,6 @@ class FixedFlow(Integral):
             x = self.point - depth[:, None] * self.conormal
             parts.append(Sites(x, weight, self.replica, chance, self.point))
         return Sites.join(parts)
-
-    @property
-    def is_exact(self) -> bool:
-        return False
 
 
 def _data_length(equation: Equation, found: Quadrature, times: Array) -> float:

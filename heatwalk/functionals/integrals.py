@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatwalk.data.data import Data
 from heatwalk.engine.wall_step import step_share
 from heatwalk.functionals.contract import Baseline, Functional, Guess, Launch, Order, Stencil
 from heatwalk.geometry.contract import Geometry
 from heatwalk.geometry.wall.quadrature import REPLICAS, Quadrature, in_body, standard_error
 from heatwalk.geometry.wall.sampled import Wall
 from heatwalk.physics.equation import Equation
+from heatwalk.physics.extremes import Search
 from heatwalk.physics.walls import WallData
+from heatwalk.stats.budget import RULE_OF_THREE
 from heatwalk.support.arrays import TINY, Array, joined, pick, runs
 
 # These govern the errors of sums, which are counted.
@@ -96,8 +99,23 @@ class Integral:
     @property
     def is_exact(self) -> bool:
         """Whether all walks bring the same."""
-        fixed = self.condition.temperature if self.condition else None
-        return fixed is not None and not fixed.placed
+        return False
+
+    def no_sites(self) -> Sites:
+        """Return a sum that comes to nothing."""
+        return Sites(self.inner[:1], np.zeros(1), self.replica[:1], np.zeros(1))
+
+    def read(self, data: Data | None, t: float) -> Array:
+        """Return some data at the points; zero for none."""
+        return data(np.full(len(self.share), t), self.point) if data else np.zeros(len(self.share))
+
+    def spot_allowance(self, search: Search, data: Data | None, faces: Array) -> float:
+        """Return the rule of three for a mean of data that holds far more than the points show."""
+        if not (data and data.placed and (extent := search.extent(data, faces))):
+            return 0.0
+        shown = self.read(data, search.lasts[-1])
+        beyond = max(extent.high - shown.max(), shown.min() - extent.low)
+        return float(RULE_OF_THREE * beyond * self.share.mean()) if beyond > np.ptp(shown) else 0.0
 
     def unevenness(self) -> float:
         """Return the standard error of the mean of a linear function whose range is 1."""
@@ -105,6 +123,25 @@ class Integral:
         along = (self.point - self.point[0]) / max(spans.max(), TINY)
         means = [REPLICAS * np.bincount(self.replica, self.share * x, REPLICAS) for x in along.T]
         return float(standard_error(np.array(means)).max())
+
+
+class FixedAverage(Integral):
+    """The mean over a fixed face is that of its data, and takes no walk."""
+
+    condition: WallData
+
+    def sites(self, t: float, share: float) -> Sites:
+        return self.no_sites()
+
+    def known(self, t: float) -> Array:
+        values = self.read(self.condition.temperature, t)
+        # Differences from one of the values keep a constant exact.
+        rest = np.bincount(self.replica, self.share * (values - values[0]), REPLICAS)
+        return np.asarray(values[0] + REPLICAS * rest)
+
+    @property
+    def is_exact(self) -> bool:
+        return True
 
 
 class Fineness(NamedTuple):

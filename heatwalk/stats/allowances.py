@@ -102,9 +102,11 @@ class Allowances:
             # What a fit leaves has long tails, of which the walks have seen only some.
             reach = own.furthest()[:, served]
             # A perfect fit says nothing of places that no walk got to, so the data is asked.
-            if (perfect := reach < _PERFECT * plain.furthest()[:, served]).any():
+            # So it is in a steady state, where a walk may get anywhere.
+            is_perfect = reach < _PERFECT * plain.furthest()[:, served]
+            if (is_asked := is_perfect | np.isinf(self.times[:, served])).any():
                 misfit = self._misfit(number, control, self.times[:, served.argmax()])
-                reach = np.maximum(reach, perfect * misfit[:, None])
+                reach = np.maximum(reach, is_asked * misfit[:, None])
             largest[:, served] = reach + roundoff(own)[:, served]
         return largest
 
