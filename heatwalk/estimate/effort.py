@@ -25,11 +25,14 @@ _ROUND_NUMBERS = [digit * 10**power for power in range(9) for digit in range(1, 
 
 def try_walks(run: Run) -> Lifetime:
     """Foretell how long a run's walks from the probes last, from the beginnings of a few."""
+    if run.tried:
+        return run.tried
     rows = np.unique(np.arange(TRIALS) * run.request.size // TRIALS)
     batch = run.batch(Chunk(rows, np.full(len(rows), TRIALS // len(rows))), Pace(), PILOT)
     motion = Motion(run.scene, run.plan(PILOT), np.random.SFC64(run.place.seed.spawn(1)[0]))
     walkers = walks_of(motion, batch, run.functional, {}).template
-    return foretell(motion, walkers, run.place.progress.pulse)
+    run.tried = foretell(motion, walkers, run.place.progress.pulse)
+    return run.tried
 
 
 class Effort:

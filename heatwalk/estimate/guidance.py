@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heatwalk.estimate.request import Request
+from heatwalk.geometry.contract import resolution
 from heatwalk.geometry.wall.quadrature import REPLICAS, standard_error
 from heatwalk.physics.quantities import Average, HeatFlow
 from heatwalk.support.arrays import TINY, Array, norm
@@ -75,13 +76,17 @@ class Guidance:
 
     def misses_data(self) -> bool:
         """Tell whether any data reaches well beyond what the surrogate has read of it."""
-        equation, read = self.request.equation, self.surrogate.system.read
+        equation, search = self.request.equation, self.request.search
+        read = self.surrogate.system.read
         everywhere = [(data, None) for _, data in [*equation.sources, *equation.initials]]
         on_faces = [(data, f) for each, f in equation.boundary.with_faces() for data in each.data]
         for data, faces in [*everywhere, *on_faces]:
             if data.constant is None and data in read:
-                (low, high), found = read[data], self.request.search.extent(data, faces)
-                if found and max(found.high - high, low - found.low) > _UNREAD * (high - low):
+                (low, high), found = read[data], search.extent(data, faces)
+                # A formula may be even on its face but for round-off.
+                sizes = np.abs([low, high, *search.bound(data)])
+                slack = _UNREAD * (high - low) + resolution(sizes[np.isfinite(sizes)].max())
+                if found and max(found.high - high, low - found.low) > slack:
                     return True
         return False
 

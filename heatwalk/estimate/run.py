@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatwalk.engine.lifetime import Lifetime
 from heatwalk.engine.scene import Lag, Pace, Plan, Scene
 from heatwalk.engine.wall_step import drift_step
 from heatwalk.estimate import costs
@@ -111,6 +112,7 @@ class Run:
         self._offsets: dict[float, tuple[object, Offset]] = {}
         self.share = SHARE * settings.stride  # see `Batch`
         self.aim, self.wall_step = 1, 0.0  # of the last round
+        self.tried: Lifetime | None = None  # how long a few walks lasted
         self.remainder: Array | None = None  # in degrees, by time: what linearising leaves over
 
     def _terms(self, pace: Pace) -> list[Term]:
