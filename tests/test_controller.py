@@ -1,20 +1,23 @@
 """The controller's decisions, from made-up tallies and without any walk."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 
 import heatwalk as hw
 from heatwalk.estimate.controller import Options, allocate, decide
+from heatwalk.estimate.costs import SECOND, Timer
 from heatwalk.estimate.settings import Settings
 from heatwalk.estimate.target import Target
-from heatwalk.stats.bias import LAG_ORDER
+from heatwalk.stats.bias import Orders
 from heatwalk.stats.budget import OWN, STEP, SURROGATE, Tally, draw_up
 
 ONE = np.ones((1, 1))
 TARGET = Target.of(None, 0.2, None, whole=True)
 OPEN = Options(finer_cost=1e12, may_quieten=True, may_cut=True, may_lengthen=True, walks=1000)
+ORDERS = {STEP: Orders(2, 2), SURROGATE: Orders(4, 1)}
 TRUNCATED = Settings(level=0, lag=1.0)
 
 
@@ -24,7 +27,9 @@ def tally(mean=0.0, variance=1.0, n=10_000, cost=1.0):
 
 def budget(own, geometry=0.0, **others):
     sums = {OWN: [own]} | {name: [each] for name, each in others.items()}
-    drawn = draw_up(sums, {STEP: 2, SURROGATE: 2}, ONE > 0, ONE < 0, ONE)
+    if SURROGATE in sums:
+        sums = {name: [*terms, tally(variance=0)] for name, terms in sums.items()}
+    drawn = draw_up(sums, ORDERS, ONE > 0, ONE < 0, ONE, own.mean)
     drawn.parts["geometry"] = geometry * ONE
     return drawn
 
@@ -74,7 +79,7 @@ def corrected(correction, hasty_variance=1.0):
         OWN: [probes, tally(correction)],
         SURROGATE: [probes, tally(correction, hasty_variance)],
     }
-    drawn = draw_up(sums, {STEP: 2, SURROGATE: LAG_ORDER}, ONE > 0, ONE < 0, 100 * ONE)
+    drawn = draw_up(sums, ORDERS, ONE > 0, ONE < 0, 100 * ONE, 0 * ONE)
     drawn.parts["geometry"] = 0 * ONE
     return drawn
 
@@ -111,3 +116,14 @@ def test_a_solution_tells_its_errors_and_its_work():
     assert list(u.errors) == ["noise", "rare", "step", "surrogate", "geometry"]
     np.testing.assert_allclose(np.hypot.reduce(list(u.errors.values())), u.stderr)
     assert u.stats["steps"] > u.stats["walks"] > u.n.sum() and u.stats["cells"] > 100
+
+
+def test_a_wait_is_told_of_again_if_it_proves_far_longer():
+    timer = Timer(workers=1)
+    with pytest.warns(RuntimeWarning) as told:
+        for seconds in (80, 300, 600, 1200, 100):
+            timer.foresee(seconds * SECOND, "walks", "ask for less")
+    assert [re.search(r"\d+ minutes", str(each.message))[0] for each in told] == [
+        "5 minutes",
+        "20 minutes",
+    ]

@@ -4,17 +4,26 @@ import numpy as np
 import pytest
 
 import heatwalk as hw
-from heatwalk.functionals.integrals import Sites
+from heatwalk.estimate.request import Request
+from heatwalk.estimate.run import Run, Workplace
+from heatwalk.estimate.settings import Settings
+from heatwalk.functionals.integrals import Fineness, Sites
+from heatwalk.physics.problem import equation_of
 from heatwalk.stats.bias import (
+    CRACK_ORDER,
     FIRST_ORDER,
     HASTE,
     LONGER,
     SECOND_ORDER,
     Estimate,
-    left_over,
+    Orders,
+    measure_between,
     measure_bias,
 )
+from heatwalk.stats.controls import Control
 from heatwalk.stats.moments import Moments
+from heatwalk.work.pool import Pool
+from heatwalk.work.progress import Progress
 from tests.helpers import rms, score
 
 WAVE = "exp(-2*t) * sin(x + 1) * cos(y)"
@@ -107,8 +116,24 @@ def test_what_a_large_correction_leaves_is_read_by_the_slowest_law(correction, f
     """A bias of 0.3/√lag is believed up to half of the correction, and else to a quarter."""
     n, one = np.full(1, 1000), np.ones((1, 1))
     own, other = (Estimate(n, 5 + 0.3 * haste**0.5 * one, 1e-4 * one) for haste in (1, HASTE))
-    bias = left_over(own, other, Estimate(n, correction * one, 1e-4 * one))
+    bias = measure_between(
+        own, other, Orders(SECOND_ORDER, CRACK_ORDER), Estimate(n, correction * one, 1e-4 * one)
+    )
     assert bias.size == pytest.approx(found, rel=1e-3)
+
+
+def test_a_fit_that_is_wild_where_few_walks_get_is_allowed_for():
+    plate = hw.Problem(hw.Hypercube(2), boundary={"ymax": "sin(pi*x)", "*": 0})
+    request = Request(equation_of(plate), hw.HeatFlow("ymax"), np.inf, None, "raise", Fineness())
+    place = Workplace(Pool(1, None), np.random.SeedSequence(0), Progress(False))
+    run = Run(request, Settings(), None, place)
+    run.sample([np.array([1000])] * len(run.terms), 1000)
+    before = run.budget().parts["rare"]
+    # This polynomial is zero on the face, and spans far more than the data.
+    run.controls = {0: Control(np.ones(2), 1.0, 1, np.c_[[0.0, 0.0, 100.0]])}
+    run.probes.own = Moments(1, 1)
+    run.probes.own.add(np.zeros(1000, int), np.zeros((1, 1000)), np.ones(1000, int))
+    assert before / 2 < run.budget().parts["rare"] < 4 * before
 
 
 @pytest.mark.slow

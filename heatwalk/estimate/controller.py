@@ -131,9 +131,10 @@ def _to_tolerance(budget: Budget, target: Target) -> Wanted:
     variance = np.maximum(variance - suspected, variance / 2)
     wanted = {OWN: allocate(budget.sums[OWN], variance)}
     for name in budget.sums.keys() - {OWN}:
-        of_other = (_RESOLVED * budget.biases[name].order ** 2 - 1) * variance
-        if name == SURROGATE:
-            of_other = np.where(is_measured, variance, of_other)
+        bias = budget.biases[name]
+        is_singular = is_measured if name == SURROGATE else np.greater(bias.suspected, 0)
+        order = np.where(is_singular, bias.orders.worst, bias.orders.usual)
+        of_other = np.maximum(_RESOLVED * order**2 - 1, 1) * variance
         wanted[name] = allocate(budget.sums[name], of_other)
     is_stuck = ((excess > 1) & ~is_hopeless).any(axis=0)
     if is_stuck.any() and not remaining_cost(budget.sums, wanted):

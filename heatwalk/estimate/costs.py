@@ -16,7 +16,7 @@ from heatwalk.support.messages import warn
 
 SECOND = 4e7  # Steps in a box that take about a second on one core.
 _ROUND = 8000  # What a round of the loop costs however few its walkers, on a simple shape.
-_LONG = 90.0  # Seconds of work that deserve a warning.
+_LONG, _FAR_LONGER = 90.0, 3  # Seconds of work that deserve a warning; and a factor, another.
 _LEAST_TO_CALIBRATE = 0.2  # seconds; shorter runs are mostly set-up
 # These were timed on boxes, polygons and meshes, and are good to a factor of two.
 _BOUNCING_STEP, _SCORING, _GUIDE, _CELL = 4, 6, 8, 4000
@@ -57,7 +57,7 @@ class Timer:
     """Turns costs into seconds, by how long the work so far has taken."""
 
     def __init__(self, workers: int) -> None:
-        self.rate, self.warned = 1 / (SECOND * workers), False
+        self.rate, self._bearable = 1 / (SECOND * workers), _LONG
 
     def record(self, cost: float, seconds: float) -> None:
         """Learn from a piece of work."""
@@ -65,10 +65,10 @@ class Timer:
             self.rate = seconds / cost
 
     def foresee(self, cost: float, what: str, advice: str) -> None:
-        """Warn, once, if work of this cost will take long."""
+        """Warn if work of this cost will take long; and again if it proves far longer than that."""
         seconds = cost * self.rate
-        if seconds > _LONG and not self.warned:
-            self.warned = True
+        if seconds > self._bearable:
+            self._bearable = _FAR_LONGER * seconds
             warn(f"this will take about {duration(seconds)}: {what}. To be quicker, {advice}")
 
 

@@ -202,7 +202,7 @@ class Course:
         seconds = self._timed(lambda: run.sample(counts, aim))
         taken = int(sum(map(np.sum, counts)))
         bulk = float(taken * run.cost((run.steps - steps) / max(taken, 1)))
-        if bulk > tail:  # The cost of a tail is too rough to learn from.
+        if bulk > tail or run.adapts:  # The tail of whole walks is too rough to learn from.
             self._timer.record(bulk + tail, seconds)
 
     def _timed(self, work: Callable[[], None]) -> float:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heatwalk.estimate.request import Request
-from heatwalk.geometry.contract import resolution
 from heatwalk.geometry.wall.quadrature import REPLICAS, standard_error
 from heatwalk.physics.quantities import Average, HeatFlow
 from heatwalk.support.arrays import TINY, Array, norm
@@ -18,7 +17,7 @@ from heatwalk.surrogate.rays import Rays
 
 SHARE = 0.25  # of the problem's lengths, that the differences of a functional span at first
 _OF_TOLERANCE = 0.2  # may be the error of the points that stand for a face or a body
-_UNREAD = 0.25  # of the range that was read
+_UNREAD, _ROUNDOFF = 0.25, 1e-10  # of the range of the data that was read; and of its size
 _MOST_DENSE = 16  # times the usual points
 
 
@@ -85,7 +84,7 @@ class Guidance:
                 (low, high), found = read[data], search.extent(data, faces)
                 # A formula may be even on its face but for round-off.
                 sizes = np.abs([low, high, *search.bound(data)])
-                slack = _UNREAD * (high - low) + resolution(sizes[np.isfinite(sizes)].max())
+                slack = _UNREAD * (high - low) + _ROUNDOFF * sizes[np.isfinite(sizes)].max()
                 if found and max(found.high - high, low - found.low) > slack:
                     return True
         return False

@@ -250,9 +250,14 @@ class Run:
         sums = {name: [self._tally(term) for term in terms] for name, terms in self.sums.items()}
         known, largest = self._largest_samples()
         sums[OWN] = [self._tally(*each) for each in zip(self.sums[OWN], largest, strict=True)]
-        orders = {STEP: allowances.order, SURROGATE: bias.LAG_ORDER}
-        scale = guidance.scale if guidance else np.zeros(known.shape)
-        budget = draw_up(sums, orders, known, allowances.exact, scale)
+        orders = {
+            STEP: allowances.step_orders(is_truncated=self.settings.is_truncated),
+            SURROGATE: bias.Orders(bias.SECOND_ORDER, bias.CRACK_ORDER),
+        }
+        scale = guess = np.zeros(known.shape)
+        if guidance:
+            scale, guess = guidance.scale, self.request.as_tally(guidance.rough())
+        budget = draw_up(sums, orders, known, allowances.exact, scale, guess)
         of_points = self._offset(self.share).error if self.functional else np.zeros(1)
         budget.parts["geometry"] = allowances.of_geometry(
             budget.mean, of_points, scale if guidance else None
@@ -270,7 +275,9 @@ class Run:
         # Within a lag, the walks do not follow the heat that they radiate to other faces.
         size = size + surrogate.radiated_in_lag * np.abs(budget.sums[OWN][-1].mean)
         budget.parts[LINEARISATION] = size = np.where(budget.exact, 0, size)
-        budget.biases[LINEARISATION] = bias.Bias(size, 0 * size, 2.0, bias.SECOND_ORDER)
+        budget.biases[LINEARISATION] = budget.biases[STEP]._replace(
+            size=size, doubt=0 * size, cut=2.0
+        )
 
     def _largest_samples(self) -> tuple[Array, list[Array]]:
         """Return where the spread is known, and how large a sample of each own term may be."""

@@ -15,7 +15,7 @@ from heatwalk.engine.motion import on_fixed_wall
 from heatwalk.engine.starts import Starts
 from heatwalk.physics.equation import Equation
 from heatwalk.physics.extremes import Search
-from heatwalk.stats.bias import FIRST_ORDER, SECOND_ORDER
+from heatwalk.stats.bias import FIRST_ORDER, SECOND_ORDER, Orders
 from heatwalk.stats.budget import RULE_OF_THREE
 from heatwalk.stats.controls import Control
 from heatwalk.stats.moments import ROUNDOFF_SPACINGS, Moments
@@ -150,16 +150,21 @@ class Allowances:
             self._misfits[number] = control, np.minimum(gap, self._range)
         return self._misfits[number][1]
 
+    def step_orders(self, *, is_truncated: bool) -> Orders:
+        """Return those of the step's bias. Truncated steps shrink with the grid by an edge."""
+        of_quantity = (self.weighing and self.weighing.order) or SECOND_ORDER
+        worst = min(self._order_by_walls, of_quantity)
+        return Orders(of_quantity if is_truncated else worst, worst)
+
     @cached_property
-    def order(self) -> float:
+    def _order_by_walls(self) -> float:
         """Steps err at first order where u is singular, and by a source under a cooled wall."""
         equation, wall = self.equation, self.equation.wall
         skin = equation.source_varies and equation.boundary.cools
         inward = equation.bounces and any(wall.survey(zone).narrows for zone in wall.zones)
         # Between tensors, the sideways scatter is not matched.
         inward |= equation.zones is not None and not equation.media.is_isotropic
-        order = FIRST_ORDER if skin or inward else SECOND_ORDER
-        return min(order, (self.weighing and self.weighing.order) or order)
+        return FIRST_ORDER if skin or inward else SECOND_ORDER
 
 
 def roundoff(moments: Moments) -> Array:

@@ -13,7 +13,7 @@ LONGER, SECOND_ORDER, FIRST_ORDER = 3.0, 4.0, 2.0
 # What the residual correction leaves over falls as 1/lag² where u is smooth, and only as 1/√lag at
 # the tip of a crack. So with a lag this many times shorter, the means differ by fifteen times that
 # at best, and by just that at worst.
-HASTE, LAG_ORDER, WORST_LAG_ORDER = 4.0, 4.0, 1.0
+HASTE, CRACK_ORDER = 4.0, 1.0
 DISAGREE = 3.0  # Means that differ by so many standard errors do. Chance does that once in 400.
 # Only the part of a difference beyond this many standard errors counts as bias. With less, chance
 # alone would widen the error bars by a tenth.
@@ -31,14 +31,21 @@ class Estimate(NamedTuple):
     shared: Array | float = 0.0  # the part of `stderr` that the starts have in common
 
 
+class Orders(NamedTuple):
+    """By how many times our own bias that of a comparison exceeds it."""
+
+    usual: float
+    worst: float  # at a singular point
+
+
 class Bias(NamedTuple):
     """What a comparison says."""
 
     size: Array  # the likely bias of each mean, without its sign
     doubt: Array  # how much more than the noise may hide in the comparison's own
     cut: float  # by how much the step should be shortened, from 2 to 4; 1 if the means agree
-    order: float
-    suspected: Array | float = 0.0  # what a large correction may leave over; see `left_over`
+    orders: Orders
+    suspected: Array | float = 0.0  # how large the surrogate's correction allows it to be
 
 
 def beyond_chance(value: Array, noise: Array) -> Array:
@@ -64,20 +71,23 @@ def measure_bias(own: Estimate, other: Estimate, order: float) -> Bias:
     by_row = together.max() / math.sqrt(DISAGREE**2 + 2 * math.log(len(together)))
     excess = max(by_entry, by_row * (other.n.sum() >= _LEAST_TO_JUDGE))
     # At the threshold the bias is about one standard error, and it falls as the step's square.
-    return Bias(size, doubt, 2 * min(math.sqrt(excess), 2) if excess > 1 else 1.0, order)
+    cut = 2 * min(math.sqrt(excess), 2) if excess > 1 else 1.0
+    return Bias(size, doubt, cut, Orders(order, order))
 
 
-def left_over(own: Estimate, other: Estimate, correction: Estimate) -> Bias:
-    """Return the bias that a residual correction leaves, by the `other` with a shorter lag.
+def measure_between(own: Estimate, other: Estimate, orders: Orders, correction: Estimate) -> Bias:
+    """Compare two estimates, of which our own differs from the surrogate's by a `correction`.
 
-    A large correction is the mark of a singular point, where the bias falls slowly with the lag.
-    So the comparison is read by the slowest law, up to a bias as large as the correction itself.
-    That is the saturation assumption of a posteriori estimates, here as a 95% bound.
+    A large correction is the mark of a singular point, where a bias falls slowly. So the comparison
+    is read by the worst order, up to a bias as large as the correction itself. That is the
+    saturation assumption of a posteriori estimates, here as a 95% bound.
     """
-    usual, worst = (measure_bias(own, other, order) for order in (LAG_ORDER, WORST_LAG_ORDER))
+    usual, worst = (measure_bias(own, other, order) for order in orders)
     suspected = beyond_chance(correction.mean, correction.stderr) / _NORMAL_95
-    return usual._replace(
-        size=np.clip(suspected, usual.size, worst.size),
-        doubt=np.clip(suspected, usual.doubt, worst.doubt),
-        suspected=suspected,
+    return Bias(
+        np.clip(suspected, usual.size, worst.size),
+        np.clip(suspected, usual.doubt, worst.doubt),
+        usual.cut,
+        orders,
+        suspected,
     )

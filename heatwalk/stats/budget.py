@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatwalk.stats.bias import Bias, Estimate, left_over, measure_bias
+from heatwalk.stats.bias import Bias, Estimate, Orders, measure_between, measure_bias
 from heatwalk.support.arrays import TINY, Array
 
 # The sums of a run: the estimate itself, and the two that it is compared with. These also name
@@ -60,7 +60,7 @@ class Budget(NamedTuple):
     def bias_at_probes(self) -> Bias:
         """Return the bias of the step in the walks from the probes alone."""
         own, other = (_total(self.sums[name][:1]) for name in (OWN, STEP))
-        return measure_bias(own, other, self.biases[STEP].order)
+        return measure_bias(own, other, self.biases[STEP].orders.worst)
 
     def work(self) -> float:
         """Return the cost of a unit variance, if the samples are shared out well."""
@@ -87,26 +87,28 @@ def _no_quieter(tally: Tally, own: Tally) -> Tally:
 
 def draw_up(
     sums: Mapping[str, Sequence[Tally]],
-    orders: Mapping[str, float],
+    orders: Mapping[str, Orders],
     known: Array,
     exact: Array,
     scale: Array,
+    guess: Array,
 ) -> Budget:
-    """Return the budget but for the error of areas and volumes. For `orders` see `measure_bias`."""
+    """Return the budget but for the error of areas and volumes; `guess` is the surrogate's."""
     sums = {name: list(map(_no_quieter, each, sums[OWN])) for name, each in sums.items()}
     probes, *residuals = sums[OWN]
     own, zero = _total(sums[OWN]), np.zeros(probes.mean.shape)
     rare = np.hypot.reduce([each.rare / each.n for each in sums[OWN]])
     noise = np.where(exact, 0, np.hypot(own.stderr, rare))
-    biases = {name: Bias(zero, zero, 1.0, order) for name, order in orders.items()}
+    biases = {name: Bias(zero, zero, 1.0, each) for name, each in orders.items()}
+    # The walks from the probes need no dual, so only the step can be wrong in their correction.
+    corrections = {STEP: Estimate(own.n, own.mean - guess, noise)}
+    for each in residuals:
+        corrections[SURROGATE] = Estimate(each.n, each.mean, each.noise())
     for name in sums.keys() - {OWN}:
-        biases[name] = measure_bias(own._replace(stderr=noise), _total(sums[name]), orders[name])
+        pair = own._replace(stderr=noise), _total(sums[name])
+        biases[name] = measure_between(*pair, orders[name], corrections[name])
     for correction in residuals:
-        by_lag = left_over(
-            own._replace(stderr=noise),
-            _total(sums[SURROGATE]),
-            Estimate(correction.n, correction.mean, correction.noise()),
-        )
+        by_lag = biases[SURROGATE]
         # What is left over is a product of two errors of the surrogate. The correction is one of
         # them, and the other is taken to be as large a share of the answer.
         square = np.maximum(correction.mean**2 - correction.noise() ** 2, 0)
