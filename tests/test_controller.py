@@ -92,6 +92,13 @@ def test_only_a_large_correction_has_its_lag_measured_closely():
     assert 1 < wanted[SURROGATE][1] / (2 * 400 * (1.96 / 0.2) ** 2) < 1.2
 
 
+@pytest.mark.parametrize(("guess", "size"), [(5, 0.25), (4.2, 0.41), (0, 0.5)])
+def test_the_steps_order_is_in_doubt_as_far_as_the_surrogate_is_corrected(guess, size):
+    sums = {OWN: [tally(5)], STEP: [tally(6)]}
+    drawn = draw_up(sums, {STEP: Orders(4, 2)}, ONE > 0, ONE < 0, ONE, guess * ONE)
+    assert drawn.parts[STEP] == pytest.approx(size, rel=0.01)
+
+
 def test_a_correction_beyond_the_tolerance_gets_a_finer_grid():
     assert decide(TRUNCATED, corrected(0.19), TARGET, OPEN) is None
     assert decide(TRUNCATED, corrected(-0.21), TARGET, OPEN) == TRUNCATED._replace(level=1)

@@ -136,6 +136,13 @@ def test_a_fit_that_is_wild_where_few_walks_get_is_allowed_for():
     assert before / 2 < run.budget().parts["rare"] < 4 * before
 
 
+def test_a_steady_fit_is_compared_with_the_data_where_no_walk_got():
+    """The fit is good by the probe, and far down the channel misses by the whole range of 2."""
+    channel = hw.Problem(hw.Box([0, 0], [20, 1]), boundary="sin(2*x)")
+    u = hw.solve(channel, [0.5, 0.5], np.inf, n=4000, rng=0)
+    assert u.errors["rare"] == pytest.approx(3 / 1.96 * 2 / 4000, rel=0.05)
+
+
 @pytest.mark.slow
 def test_the_error_bar_holds_by_the_rim_of_a_fixed_face():
     """u = Im √z. The first grid leaves a bias of over one error, which falls only as 1/√lag."""

@@ -156,6 +156,6 @@ def test_a_drift_against_a_wall_has_truncated_walks():
 
 
 def test_a_formula_that_is_even_on_its_face_leaves_the_walks_truncated():
-    walls = {"xmin": hw.Convection(1, "x"), "xmax": hw.Flux("2*x"), "*": hw.Insulated()}
+    walls = {"xmin": hw.Convection(10, "x"), "xmax": hw.Convection(10, "2*x"), "*": hw.Insulated()}
     u = hw.solve(hw.Problem(hw.Hypercube(2), boundary=walls), [0.5, 0.5], np.inf, n=200, rng=0)
-    assert u.stats["lag"] < np.inf and u.mean == pytest.approx(3, abs=0.01)
+    assert u.stats["lag"] < np.inf and u.mean == pytest.approx(1, abs=0.01)
