@@ -70,3 +70,10 @@ def test_the_heat_balance_cuts_the_noise_and_leaves_the_mean(monkeypatch):
 def test_they_mend_data_that_has_no_balance():
     rod = hw.Problem(DISC, boundary=hw.Convection(H, 0), source="2 * r**2")
     agrees(hw.solve(rod, [0, 0], np.inf, atol=6, rng=0), 1 / 8 + 1 / (2 * H), within=3.1)
+
+
+def test_the_whole_of_a_correction_is_made():
+    """It is 40 degrees. The error bar grows with that, so it is the noise that judges here."""
+    slab = hw.Problem(SLAB, boundary=hw.Convection(H, 0), source="1 + x/100")
+    u = hw.solve(slab, [0], np.inf, **ASK)
+    assert u.errors["noise"] < 0.5 and abs(u.mean - (1 / 2 + 1 / H)) < 4 * u.errors["noise"]

@@ -57,3 +57,19 @@ def test_the_grid_is_finest_where_the_heat_goes_in():
     field = surrogate_of(equation_of(problem), np.array([np.inf]), 0).field
     near, far = field.scale(np.array([[5, 1], [9.99, 1]]))
     assert near < 0.05 and far > 10 * near
+
+
+def test_the_slopes_of_radiation_are_those_of_its_power():
+    plates = hw.Box([0], [1]).tag("b", at=[1]) | hw.Box([2], [3]).tag("c", at=[2])
+    grey = hw.Radiation(0.5, 0, unit="K")
+    problem = hw.Problem(
+        plates, material=hw.Material(1), boundary={"xmin": 900, "b": grey, "c": grey, "xmax": 300}
+    )
+    panels = surrogate_of(equation_of(problem), np.array([np.inf]), 0).system.panels
+    u, each = np.array([800.0, 400.0]), np.eye(2)
+    power, slopes = panels.power(0, u)
+    by_differences = np.transpose([(panels.power(0, u + 1e-3 * e)[0] - power) / 1e-3 for e in each])
+    np.testing.assert_allclose(panels.change(slopes, each), by_differences, rtol=1e-4)
+    np.testing.assert_allclose(
+        panels.change(slopes, each, adjoint=True), by_differences.T, rtol=1e-4
+    )
