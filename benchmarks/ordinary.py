@@ -128,6 +128,10 @@ def generate(seed):
     rng = np.random.default_rng([seed, 2718])
     family, form = FAMILIES[seed % len(FAMILIES)], FORMS[seed % len(FORMS)]
     section, h, depth = family(rng), between(rng, 5, 500), between(rng, 0.02, 0.06)
+    # A pad that ends a hair beside a corner would make elements too thin for scikit-fem.
+    corners = np.array(section.blocks)[:, ::2].ravel()
+    if np.abs(gap := corners - section.pad).min() < section.pad / 50:
+        section = section._replace(pad=corners[np.abs(gap).argmin()])
     dim, is_tilted, asked = 2 if form == "plane" else 3, rng.random() < 0.7, rng.integers(3)
     spin = Rotation.random(None, rng) if dim == 3 else Rotation.from_euler("z", rng.random())
     turn = spin.as_matrix()[:dim, :dim] if is_tilted else np.eye(dim)

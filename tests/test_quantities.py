@@ -111,6 +111,8 @@ def test_a_spot_between_the_points_of_a_fixed_face_is_allowed_for():
     problem = hw.Problem(SQUARE, boundary={"ymax": "1e6 * (abs(x - 0.3) < 5e-7)", "*": 0})
     u = hw.solve(problem, hw.Average("ymax"), np.inf, rng=0)
     assert abs(u.mean - 1) < 2 * u.stderr
+    with pytest.warns(RuntimeWarning, match="not converged"):
+        assert not hw.solve(problem, hw.Average("ymax"), np.inf, atol=0.1, rng=0).converged
 
 
 def test_flow_through_a_round_fixed_face():

@@ -65,4 +65,4 @@ class Target:
         excess = np.where(allowed > 0, stderr / np.where(allowed > 0, allowed, 1), np.inf)
         too_few = budget.walks < min(self.n or _PERSUASIVE, _PERSUASIVE)
         excess[~budget.known & (stderr == 0) & too_few] = np.inf
-        return np.where(budget.exact, 0, excess)
+        return np.where(budget.exact & (stderr == 0), 0, excess)

@@ -101,8 +101,8 @@ class Allowances:
             served = group == number
             # What a fit leaves has long tails, of which the walks have seen only some.
             reach = own.furthest()[:, served]
-            # A perfect fit says nothing of places that no walk got to, so the data is asked.
-            # So it is in a steady state, where a walk may get anywhere.
+            # A fit says nothing of places that no walk got to. So the data is asked if the fit is
+            # perfect, and in a steady state, where a walk may get anywhere.
             is_perfect = reach < _PERFECT * plain.furthest()[:, served]
             if (is_asked := is_perfect | np.isinf(self.times[:, served])).any():
                 misfit = self._misfit(number, control, self.times[:, served.argmax()])

@@ -100,7 +100,7 @@ def draw_up(
     rare = np.hypot.reduce([each.rare / each.n for each in sums[OWN]])
     noise = np.where(exact, 0, np.hypot(own.stderr, rare))
     biases = {name: Bias(zero, zero, 1.0, each) for name, each in orders.items()}
-    # The walks from the probes need no dual, so only the step can be wrong in their correction.
+    # The step bears on all that the walks correct; the dual only on what residual samples do.
     corrections = {STEP: Estimate(own.n, own.mean - guess, noise)}
     for each in residuals:
         corrections[SURROGATE] = Estimate(each.n, each.mean, each.noise())
