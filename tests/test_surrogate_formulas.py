@@ -73,3 +73,15 @@ def test_the_slopes_of_radiation_are_those_of_its_power():
     np.testing.assert_allclose(
         panels.change(slopes, each, adjoint=True), by_differences.T, rtol=1e-4
     )
+
+
+def test_samples_in_time_meet_all_of_the_flow_through_a_fixed_face():
+    """Of a unit power, half leaves by each end. A part of that does so all but at once."""
+    bar, times = hw.Problem(hw.Hypercube(1), boundary=0, initial=0, source=1), np.array([50.0])
+    surrogate, n = surrogate_of(equation_of(bar), times, 0), 200_000
+    reader = csc_matrix(surrogate.system.flow_through(np.array([True, False]))[None]).tocsr()
+    dual = Dual(surrogate, reader, times)
+    drawn = Importance(surrogate, dual, np.ones(1), np.ones(1)).draw(n, np.random.default_rng(0))
+    carried = dual.carry(drawn.x, 0, drawn.t, csc_matrix(drawn.weight / n))
+    assert carried.item() == pytest.approx(-1 / 2, rel=0.02)
+    assert dual.stages[0].rates.max() * dual.youngest == pytest.approx(1)

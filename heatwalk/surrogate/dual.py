@@ -13,6 +13,7 @@ from heatwalk.surrogate.modes import Factors, Stage, step_exactly
 
 # So many groups of samples tell their spread; fewer where each takes a solve.
 _GROUPS, _FEWER_GROUPS = 64, 16
+_YOUNGEST = 0.05  # of the shortest lag or time
 _MOST_OWN = 12  # outputs that each have their own dual among the modes
 
 
@@ -28,6 +29,8 @@ class Dual:
         The modes of the symmetric equations.
     stages : list of Stage
         How these fade, from one time to the next.
+    youngest : float
+        The least age of heat that they tell from zero.
     leading : ndarray, shape (few, m)
         What a few outputs, or else the sum of all, make of each mode.
     floor : ndarray, shape (m,)
@@ -49,6 +52,12 @@ class Dual:
         else:
             modes = solver.modes(forces.T)
             self.stages = [Stage(0.0, modes.rates)]
+        field, space = surrogate.field, self.space
+        lags = field.scale(space.center) ** 2 / space.equation.media.diffusivity[space.zone]
+        self.youngest = _YOUNGEST * float(times[times > 0].min(initial=lags.min()))
+        # The flow through a fixed face answers at once, by a mode of the penalty. Samples in time
+        # would all but never meet so brief a spike.
+        self.stages = [stage.no_faster_than(1 / self.youngest) for stage in self.stages]
         self._rates, self.vectors = modes
         self.readout = reader @ self.vectors
         self.leading = self.readout if self.is_exact else forces[:1] @ self.vectors
@@ -73,7 +82,7 @@ class Dual:
         """
         finite = [stage for stage in self.stages if stage.start < np.inf]
         stage = finite[-1] if finite and age < np.inf else self.stages[-1]
-        left = _kernel(stage.rates, np.array(age), age)
+        left = stage.gain * _kernel(stage.rates, np.array(age), age)
         return np.asarray(stage.leave(stage.enter(np.eye(len(left))) * left) @ self.leading.T)
 
     def _follow(self, added: Callable[[Stage, float, float], Array]) -> Iterator[Array]:
@@ -99,7 +108,7 @@ class Dual:
         residual = residual_power(surrogate, marks)
 
         def added(stage: Stage, before: float, now: float) -> Array:
-            floor = stage.enter(self.floor[None])
+            floor = stage.gain * stage.enter(self.floor[None])
             if now == np.inf:
                 return np.asarray(floor * residual.steady * _kernel(stage.rates, np.zeros(1), now))
             first, last = np.searchsorted(residual.knots, [before, now])
@@ -137,10 +146,9 @@ class Dual:
             part, age = between(before, now)
             modes = sampler[part] @ self.vectors - self.floor * above_floor
             if now == np.inf:
-                return np.asarray(
-                    stage.enter(heat[:, part] @ modes) * _kernel(stage.rates, age, now)
-                )
-            faded = _kernel(stage.rates, age[:, None], now) * stage.enter(modes)
+                left = stage.gain * _kernel(stage.rates, age, now)
+                return np.asarray(left * stage.enter(heat[:, part] @ modes))
+            faded = stage.gain * _kernel(stage.rates, age[:, None], now) * stage.enter(modes)
             return np.asarray(heat[:, part] @ faded)
 
         sums = np.einsum("tbm,om->bto", np.array(list(self._follow(added))), self.readout)

@@ -17,7 +17,7 @@ from heatwalk.surrogate.field import Field
 _EVEN_SHARE = 0.2  # of the starts take no heed of the roughness, or of the age
 _EMPTY_SHARE = 0.02  # go to cells in which the grid sees nothing, as they may hold a thin part
 _CHANGE_SHARE = 0.3  # go to the times at which the field changes
-_AGE_RATIO, _YOUNGEST = 2.5, 0.05  # between the ages that are told apart; of the shortest lag
+_AGE_RATIO = 2.5  # between the ages that are told apart
 _ACROSS = 12.0  # times the ratio of the k: the noise that a walk fetches from a poor conductor
 _CELLS_WALKED = 3  # About so far gets a truncated walk.
 _LATER_TIMES = 16  # beside the next, that a start is made to serve
@@ -42,9 +42,8 @@ class Importance:
         media = space.equation.media
         ages = np.empty(0)
         if len(finite):
-            youngest = min(_YOUNGEST * np.min(scale**2 / media.diffusivity[space.zone]), finite[0])
-            count = math.log(finite[-1] / youngest, _AGE_RATIO) + 1
-            ages = youngest * _AGE_RATIO ** np.arange(count)
+            count = math.log(finite[-1] / dual.youngest, _AGE_RATIO) + 1
+            ages = dual.youngest * _AGE_RATIO ** np.arange(count)
         # The last row is for the steady state.
         at_centers = space.at_centers @ dual.vectors - dual.floor
         every = np.r_[ages / _AGE_RATIO, np.inf]

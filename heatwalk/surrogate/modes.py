@@ -36,6 +36,7 @@ class Stage(NamedTuple):
     rates: Array  # (m,): perhaps complex
     mix: Array | None = None  # (m, m): the combinations, in columns
     unmix: Array | None = None
+    gain: Array | float = 1.0  # (m,): of the heat that is put into each
 
     @classmethod
     def of(cls, start: float, matrix: Array, shift: float) -> "Stage":
@@ -45,6 +46,11 @@ class Stage(NamedTuple):
         least = len(life) * np.finfo(float).eps * np.abs(life).max()
         life = np.where(np.abs(life) > least, life, least)
         return cls(start, 1 / life - shift, mix, np.linalg.inv(mix))
+
+    def no_faster_than(self, rate: float) -> "Stage":
+        """Return a stage whose quickest combinations are slowed down, and keep their totals."""
+        gain = rate / np.maximum(np.abs(self.rates), rate)
+        return self._replace(rates=self.rates * gain, gain=gain)
 
     def enter(self, amplitude: Array) -> Array:
         """Return the combinations of (n, m) amplitudes."""
