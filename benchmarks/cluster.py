@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 import heatwalk as hw
 from benchmarks.timing import race, row, table
 from heatwalk.estimate import run
+from heatwalk.physics.problem import equation_of
 
 solve = partial(hw.solve, hw.paper.cube(), [0.5] * 3, 0.05, control_variates=False, rng=0)
 
@@ -23,7 +24,7 @@ def measure(name, executor):
     }
     (alone, here), (two, there) = race(rivals, 2).values()
     assert here.mean == there.mean
-    chunk = alone / 1e7 * run.most_walks(hw.paper.cube(), 1)
+    chunk = alone / 1e7 * run.most_walks(equation_of(hw.paper.cube()), 1)
     # With tiny chunks, this process does nothing but hand them out and take them back.
     with patch.object(run, "most_walks", lambda *_: 10):
         began = time.process_time()

@@ -202,7 +202,9 @@ class Course:
         seconds = self._timed(lambda: run.sample(counts, aim))
         taken = int(sum(map(np.sum, counts)))
         bulk = float(taken * run.cost((run.steps - steps) / max(taken, 1)))
-        if bulk > tail or run.adapts:  # The tail of whole walks is too rough to learn from.
+        # Nothing is learnt from the tail of whole walks, or from the start of worker processes.
+        is_starting = self.place.pool.remote and len(self.runs) == 1 and steps == 0
+        if (bulk > tail or run.adapts) and not is_starting:
             self._timer.record(bulk + tail, seconds)
 
     def _timed(self, work: Callable[[], None]) -> float:
