@@ -18,7 +18,8 @@ from heatwalk.support.arrays import TINY, Array
 
 # A bias of more than this share of the standard error that is allowed calls for finer settings.
 _TOLERABLE = 0.7
-_LONGER_LAG, _LONGEST_LAG, _SHORTEST_STRIDE = 4.0, 16.0, 1 / 100
+_LONGER_LAG, _LONGEST_LAG = 4.0, 16.0
+_LEAST_CUT, _SHORTEST_STRIDE = 1.5, 1 / 100
 # The rest govern only effort.
 _AIM = 0.9  # of the variance that is allowed. This spares a round.
 _RESOLVED = 0.85  # The noise of a Richardson estimate gets this share of that variance.
@@ -100,7 +101,12 @@ def _refined(settings: Settings, budget: Budget, target: Target, options: Option
         if settings.is_truncated and options.may_lengthen and math.isfinite(options.finer_cost):
             return _finer(settings)
         if settings.stride > _SHORTEST_STRIDE:
-            return settings._replace(stride=settings.stride / step.cut)
+            # At second order this cut is just enough. Truncated walks pay for its cube.
+            needed = np.sqrt(np.max(step.size / (_TOLERABLE * target.deviation(budget) + TINY)))
+            cut = (
+                float(np.clip(needed, _LEAST_CUT, step.cut)) if settings.is_truncated else step.cut
+            )
+            return settings._replace(stride=settings.stride / cut)
     return settings
 
 
