@@ -133,3 +133,11 @@ def test_a_region_that_only_heats_may_lie_in_a_flow():
     bar = hw.Problem(hw.Hypercube(1), boundary=0, velocity=[1], regions={"heater": heater})
     exact = np.expm1(0.5) * (np.expm1(0.5) - 0.5) / np.expm1(1)
     agrees(hw.solve(bar, [0.5], np.inf, atol=0.003, rng=0), exact, within=0.0016)
+
+
+def test_a_probe_on_an_interface_is_like_one_beside_it():
+    """The points share their residual samples, so their differences have next to no noise."""
+    layer = {"middle": hw.Region(hw.Box([0.3], [0.7]), hw.Material(0.1, 1, 1))}
+    bar = hw.Problem(hw.Hypercube(1), boundary={"xmin": 1, "xmax": 0.5}, initial=0, regions=layer)
+    u = hw.solve(bar, [[0.3], [0.29999], [0.7], [0.70001]], 0.2, n=2000, rng=0)
+    np.testing.assert_allclose(u.mean[::2], u.mean[1::2], atol=2e-4)

@@ -87,7 +87,10 @@ class Motion:
         idle = (starts.t == 0) & (self.times is None)
         if self.reach:
             idle |= on_fixed_wall(self.equation, starts)
-            walkers.x[:, ~idle] = step_inside(self.equation.geometry, starts.x[~idle]).T
+            x = step_inside(self.equation.geometry, starts.x[~idle])
+            # A ray from the very interface may miss it, and so pass with no refraction.
+            zones = self.equation.zones
+            walkers.x[:, ~idle] = (zones.partition.step_aside(x) if zones and len(x) else x).T
         self._label(walkers, pace)
         self._fit(walkers, starts.depth)
         walkers.halt(idle)

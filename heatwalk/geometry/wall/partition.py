@@ -18,6 +18,8 @@ from heatwalk.geometry.span import Span
 from heatwalk.support.arrays import Array
 from heatwalk.support.frozen import without_caches
 
+_HOPS_ASIDE = 2
+
 
 class Partition:
     """Zone i is the body within `shapes[i − 1]` and no later shape. Zone 0 is within none.
@@ -86,6 +88,17 @@ class Partition:
     @cached_property
     def _stack(self) -> Stack:
         return Stack(self.shapes, [self.touching] * len(self.shapes))
+
+    def step_aside(self, x: Array) -> Array:
+        """Return (n, d) points, with those on an interface moved a little into their own zones."""
+        x, own = x.copy("F"), self.zone_at(x)
+        for way in _HOPS_ASIDE * self.hop * np.eye(x.shape[1]):
+            for sign in (1, -1):
+                ahead, behind = (np.asfortranarray(x + each * way) for each in (sign, -sign))
+                moves = (self.zone_at(ahead) == own) & (self.zone_at(behind) != own)
+                moves &= self.body.bound(ahead) < 0
+                x[moves] = ahead[moves]
+        return x
 
     def zone_at(self, x: Array) -> Array:
         """Return the zones of (n, d) points. A point on an interface gets the later one."""
