@@ -216,9 +216,9 @@ def _check_way_out(equation: Equation, cooled: bool) -> None:
             f"t=np.inf needs a way out for heat, but the fixed faces {names} were not found on "
             "the wall: they are cut away, buried or tiny. domain.plot() shows the faces"
         )
+    may_escape = not equation.geometry.span.is_bounded and equation.dim > 2
     raise ValueError(
         "t=np.inf asks for a steady state, but there is none: heat needs a way out. Give "
         "a fixed wall temperature, Convection with h > 0, or decay; or ask for a finite t"
-        + "; or give far"
-        * (not equation.geometry.span.is_bounded and equation.dim > 2)
+        + ("; or give far" if may_escape else "")
     )

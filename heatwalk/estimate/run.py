@@ -127,10 +127,10 @@ class Run:
     def take_over_residuals(self, other: "Run") -> None:
         """Take another run's residual samples, if it differs only in how its probes start."""
         if self.settings == other.settings._replace(starts_short=True):
-            for own, theirs in zip(self.terms, other.terms, strict=True):
-                if own.pace.is_residual:
-                    own.own, theirs.own = theirs.own, own.own
-                    own.plain, theirs.plain = theirs.plain, own.plain
+            for new, old in zip(self.terms, other.terms, strict=True):
+                if new.pace.is_residual:  # Swapped, so that no sample counts in both runs.
+                    new.own, old.own = old.own, new.own
+                    new.plain, old.plain = old.plain, new.plain
 
     @property
     def probes(self) -> Term:

@@ -13,7 +13,8 @@ from heatwalk.surrogate.modes import Factors, Stage, step_exactly
 
 # So many groups of samples tell their spread; fewer where each takes a solve.
 _GROUPS, _FEWER_GROUPS = 64, 16
-_YOUNGEST = 0.05  # of the shortest lag or time
+# Of the shortest lag or time. This governs bias: the residual is taken as constant that long.
+_YOUNGEST = 0.05
 _MOST_OWN = 12  # outputs that each have their own dual among the modes
 
 

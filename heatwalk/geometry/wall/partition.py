@@ -18,7 +18,7 @@ from heatwalk.geometry.span import Span
 from heatwalk.support.arrays import Array
 from heatwalk.support.frozen import without_caches
 
-_HOPS_ASIDE = 2
+_HOPS_ASIDE = 2  # One hop is surely clear of an interface; the second is for a slanted one.
 
 
 class Partition:
